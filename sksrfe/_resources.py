@@ -1,0 +1,67 @@
+"""Limits on memory and on BLAS threads."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+from threadpoolctl import ThreadpoolController
+
+
+class TooLargeError(MemoryError, ValueError):
+    """A parameter asks for more memory than the machine has."""
+
+
+@cache
+def machine_memory() -> float:
+    """Bytes of physical memory, or the container's limit if that is lower."""
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(ValueError, OSError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits, default=64 * 2**30)
+
+
+def require_memory(n_bytes: float, what: str, cure: str) -> None:
+    if n_bytes > machine_memory():
+        raise TooLargeError(
+            f"{what} needs about {n_bytes / 2**30:,.0f} GiB of memory, and the limit on this "
+            f"machine is {machine_memory() / 2**30:,.0f} GiB. {cure}"
+        )
+
+
+def chunks(n: int, width: int, size: float = 2**16) -> Iterator[slice]:
+    """Cut n rows of `width` items into slices of about `size` items, which stay in cache."""
+    step = max(int(size // max(width, 1)), 1)
+    return (slice(start, min(start + step, n)) for start in range(0, n, step))
+
+
+_controller = cache(ThreadpoolController)
+_lock = threading.Lock()
+_limit = ExitStack()
+_holders = 0
+
+
+@contextmanager
+def single_thread() -> Iterator[None]:
+    """Hold BLAS to one thread.
+
+    Small factorisations are faster so, and their rounding no longer depends on `n_jobs`.
+    The limit is process-wide, so the last thread to leave is the one that lifts it.
+    """
+    global _holders
+    with _lock:
+        if _holders == 0:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0:
+                _limit.close()

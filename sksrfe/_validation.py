@@ -1,0 +1,74 @@
+"""Checks of single parameters, with messages that say what to pass."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from sksrfe._typing import Seed
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def check_integer(name: str, value: Any, minimum: int = 1, also: Sequence[Any] = ()) -> None:
+    if not (is_integer(value) and value >= minimum):
+        check_option(name, value, also, f"an integer of at least {minimum}")
+
+
+def check_number(name: str, value: Any, *, zero: bool = False, also: Sequence[Any] = ()) -> None:
+    if not (is_number(value) and np.isfinite(value) and (value > 0 or (zero and value == 0))):
+        check_option(name, value, also, f"a {'non-negative' if zero else 'positive'} number")
+
+
+def check_option(name: str, value: Any, options: Sequence[Any], other: str = "") -> None:
+    if not ((value is None or np.isscalar(value)) and value in options):
+        allowed = " or ".join(([other] if other else []) + [repr(o) for o in options])
+        raise ValueError(f"{name} must be {allowed}; got {value!r}.")
+
+
+def check_n_jobs(value: Any) -> None:
+    if not (is_integer(value) and value != 0):
+        check_option("n_jobs", value, [None], "a non-zero integer")
+
+
+def entropy_of(random_state: Seed) -> int:
+    """Reduce any form of `random_state` to one integer, from which streams are derived."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**32))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**32, dtype=np.int64))
+    if random_state is None:
+        # The global state, as in scikit-learn, so that `np.random.seed` applies.
+        return int(np.random.randint(2**32, dtype=np.int64))
+    if not is_integer(random_state) or random_state < 0:
+        raise ValueError(
+            "random_state must be a non-negative integer, a RandomState, a Generator or None; "
+            f"got {random_state!r}."
+        )
+    return int(random_state)
+
+
+def column_names(X: Any) -> tuple[str, ...] | None:
+    """The columns of a DataFrame, if they are all strings."""
+    columns = tuple(getattr(X, "columns", ()))
+    return columns if columns and all(isinstance(c, str) for c in columns) else None
+
+
+def in_order(X: Any, names: Sequence[str] | None) -> Any:
+    """Select a DataFrame's columns by name; anything else passes through."""
+    columns = column_names(X)
+    if columns is None or names is None:
+        return X
+    if missing := [name for name in names if name not in columns]:
+        raise ValueError(
+            f"X lacks the columns {missing}. Name its columns {list(names)}, or pass an array "
+            "with the inputs in that order."
+        )
+    return X[list(names)]
