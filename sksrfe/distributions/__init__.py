@@ -1,0 +1,1 @@
+"""Input distributions: drawing points, densities and characteristic functions."""

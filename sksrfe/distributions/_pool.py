@@ -1,0 +1,88 @@
+"""A finite set of candidates."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sksrfe._typing import Array
+from sksrfe._validation import column_names, in_order
+from sksrfe.distributions._joint import Distribution
+from sksrfe.distributions._rounding import RowIndex
+
+
+class Pool(Distribution):
+    """A finite set of equally likely points, from which a sampler selects without repeats.
+
+    Parameters
+    ----------
+    X : array-like or DataFrame of shape (n_candidates, n_inputs)
+        The candidates. A DataFrame's columns name the inputs. A repeated row counts more in
+        averages, and is still evaluated once.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sksrfe import ActiveSampler, Pool
+    >>> pool = Pool(np.arange(100.0).reshape(50, 2))
+    >>> points = ActiveSampler(distribution=pool, random_state=0).ask(5)
+    >>> np.array_equal(pool.X[pool.index(points)], points)
+    True
+    """
+
+    def __init__(self, X: ArrayLike) -> None:
+        try:
+            self.X = np.array(X, float, order="C") + 0.0
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"A Pool holds numbers only: {error}") from error
+        if self.X.ndim != 2 or not self.X.size or not np.isfinite(self.X).all():
+            raise ValueError(
+                "A Pool needs a non-empty array of shape (n_candidates, n_inputs), with no NaN "
+                f"or infinity; got one of shape {self.X.shape}."
+            )
+        self._names = column_names(X)
+        self._varies = np.ptp(self.X, axis=0) > 0
+        self._center = np.where(self._varies, self.X.mean(axis=0), self.X[0])
+        self._scale = np.where(self._varies, self.X.std(axis=0), 1)
+
+    def __repr__(self) -> str:
+        return f"<Pool: {len(self.X)} candidates, {self.X.shape[1]} inputs>"
+
+    def index(self, X: ArrayLike) -> Array:
+        """Find points among the candidates.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_inputs)
+            The points, exact or rounded to six digits or more.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The position of each point's row in the pool, or -1 if it has none.
+        """
+        points = np.asarray(in_order(X, self._names), float)
+        if points.ndim != 2 or points.shape[1] != self.X.shape[1]:
+            raise ValueError(f"X must have shape (n, {self.X.shape[1]}); got {points.shape}.")
+        rows = RowIndex(self.X)
+        return np.array([next(iter(rows.matches(x)), -1) for x in points], int)
+
+    def _logpdf(self, X: Array) -> Array:
+        rows = RowIndex(self.X)
+        with np.errstate(divide="ignore"):
+            return np.log(
+                [np.all(self.X[rows.matches(x)] == x, axis=1).sum() / len(self.X) for x in X]
+            )
+
+    def _describe(self) -> dict[str, Any]:
+        digest = hashlib.sha256(self.X.astype("<f8").tobytes()).hexdigest()
+        return {"kind": f"pool {digest}", "values": self._center[:, None].tolist()}
+
+    def _all_points(self) -> Array:
+        return self.X
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self.X[rng.choice(len(self.X), n, replace=n > len(self.X))]
+
+    _stratified = _sample

@@ -1,0 +1,1 @@
+"""Random dictionaries, and the fitted function as a value."""

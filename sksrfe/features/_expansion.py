@@ -1,0 +1,239 @@
+"""The fitted function."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sksrfe._resources import chunks
+from sksrfe._typing import Array
+from sksrfe._validation import in_order
+from sksrfe.features._atoms import Atoms
+from sksrfe.features._storage import read_arrays, write_arrays
+from sksrfe.features._waves import cos_sin
+
+_FIELDS = ("frequencies", "coef", "intercept", "center", "scale", "kinds", "offsets")
+
+
+def _frozen(name: str, value: ArrayLike, dtype: Any, shape: tuple[int, ...]) -> Array:
+    try:
+        array = np.array(np.broadcast_to(np.asarray(value, dtype), shape), order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of shape {shape}: {error}") from error
+    if dtype is not str and not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite; it holds NaN or infinity.")
+    array.flags.writeable = False
+    return array
+
+
+class Expansion:
+    r"""A sum of waves: the fitted function, as a read-only value.
+
+    With :math:`z = (x - \text{center}) / \text{scale}`, its value is
+    :math:`\text{intercept} + \operatorname{Re} \sum_j c_j \exp(i \langle w_j, z \rangle)`.
+    A ReLU expansion has :math:`\max(\langle w_j, z \rangle + b_j, 0)` in place of the waves.
+    Call it on points of shape (n, n_inputs) to evaluate it.
+
+    Parameters
+    ----------
+    frequencies : array-like of shape (n_atoms, n_inputs)
+        The :math:`w_j`.
+    coef : array-like of shape (n_atoms,) or (n_atoms, n_outputs)
+        The complex :math:`c_j`. A cosine's is real, and a sine's imaginary.
+    intercept : float or array-like of shape (n_outputs,), default=0.0
+        The constant term.
+    center : float or array-like of shape (n_inputs,), default=0.0
+        Subtracted from the inputs first, so that a large offset costs no digits.
+    scale : float or array-like of shape (n_inputs,), default=1.0
+        Divides the centred inputs.
+    kinds : str or array-like of shape (n_atoms,), default="exp"
+        "cos" or "sin" for each atom, or "exp" or "relu" for all. They set the space that
+        :meth:`basis` spans.
+    offsets : float or array-like of shape (n_atoms,), default=0.0
+        The :math:`b_j` of ReLU atoms.
+    input_names : sequence of str, default=None
+        If given, the columns of a DataFrame are matched by name.
+
+    Examples
+    --------
+    >>> from sksrfe import Expansion
+    >>> wave = Expansion([[2.0]], [-3j], intercept=1.0)  # 1 + 3 sin(2x)
+    >>> wave([[0.0]])
+    array([1.])
+    >>> wave.gradient([[0.0]])
+    array([[6.]])
+    """
+
+    def __init__(
+        self,
+        frequencies: ArrayLike,
+        coef: ArrayLike,
+        intercept: ArrayLike = 0.0,
+        *,
+        center: ArrayLike = 0.0,
+        scale: ArrayLike = 1.0,
+        kinds: ArrayLike = "exp",
+        offsets: ArrayLike = 0.0,
+        input_names: Sequence[str] | None = None,
+    ) -> None:
+        shape, coef_shape = np.shape(frequencies), np.shape(coef)
+        if len(shape) != 2 or len(coef_shape) not in (1, 2) or coef_shape[0] != shape[0]:
+            raise ValueError(
+                "frequencies must have shape (n_atoms, n_inputs), and coef (n_atoms,) or "
+                f"(n_atoms, n_outputs); got {shape} and {coef_shape}."
+            )
+        self.frequencies = _frozen("frequencies", frequencies, float, shape)
+        self.coef = _frozen("coef", coef, complex, coef_shape)
+        self.intercept = _frozen("intercept", intercept, float, coef_shape[1:])
+        self.center = _frozen("center", center, float, shape[1:])
+        self.scale = _frozen("scale", scale, float, shape[1:])
+        self.kinds = _frozen("kinds", kinds, str, shape[:1])
+        self.offsets = _frozen("offsets", offsets, float, shape[:1])
+        self.input_names = None if input_names is None else tuple(map(str, input_names))
+        families = (["cos", "sin"], ["exp"], ["relu"])
+        if not any(np.isin(self.kinds, family).all() for family in families):
+            raise ValueError("kinds must be 'cos' or 'sin' for each atom, 'exp' or 'relu'.")
+        if self.offsets.any() and self._atoms.features != "relu":
+            raise ValueError("offsets are for ReLU atoms; give a wave's phase in its coef.")
+        if not np.all(self.scale > 0):
+            raise ValueError(f"scale must be positive; got {self.scale}.")
+        if self.input_names is not None and len(self.input_names) != shape[1]:
+            raise ValueError(f"input_names must hold {shape[1]} names, one per input.")
+
+    def __repr__(self) -> str:
+        n_atoms, n_inputs = self.frequencies.shape
+        return f"<Expansion: {n_atoms} atoms, {n_inputs} inputs, {self.intercept.size} outputs>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*_FIELDS, "input_names")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Expansion.__init__(self, **state)
+
+    def _replace(self, **fields: Any) -> "Expansion":
+        return Expansion(**(self.__getstate__() | fields))
+
+    @property
+    def _atoms(self) -> Atoms:
+        return Atoms(self.frequencies, self.kinds, self.offsets)
+
+    @cached_property
+    def _terms(self) -> tuple[Array, Array]:
+        """Frequencies and (n, n_outputs) coefficients, with waves of one frequency merged."""
+        coef = self.coef.reshape(len(self.coef), self.intercept.size)
+        if self._atoms.features == "relu":
+            return self.frequencies, coef
+        frequencies, index = np.unique(self.frequencies, axis=0, return_inverse=True)
+        merged = np.zeros((len(frequencies), coef.shape[1]), complex)
+        np.add.at(merged, index.ravel(), coef)
+        return frequencies, merged
+
+    def _points(self, X: ArrayLike) -> Array:
+        points = np.asarray(in_order(X, self.input_names))
+        if points.ndim != 2 or points.shape[1] != len(self.center):
+            raise ValueError(
+                f"X must have shape (n_points, {len(self.center)}); got {points.shape}. "
+                "Pass one point x as [x]."
+            )
+        return points
+
+    def _standardize(self, X: Array) -> Array:
+        Z = (np.asarray(X, float) - self.center) / self.scale
+        if not np.isfinite(Z).all():
+            raise ValueError("X holds NaN or infinity; remove those rows.")
+        return Z
+
+    def _sum(self, X: ArrayLike, coef: Array, *, slope: bool = False) -> Array:
+        """Sum the atoms, or their derivatives in the angle, under each column of `coef`."""
+        X, frequencies = self._points(X), self._terms[0]
+        coef = 1j * coef if slope and self._atoms.features != "relu" else coef
+        real, imaginary = np.ascontiguousarray(coef.real), np.ascontiguousarray(coef.imag)
+        values = np.empty((len(X), coef.shape[1]))
+        for rows in chunks(len(X), max(frequencies.shape), 2**15):
+            angle = self._standardize(X[rows]) @ frequencies.T
+            if self._atoms.features == "relu":
+                angle += self.offsets
+                values[rows] = (angle > 0 if slope else np.maximum(angle, 0)) @ real
+            else:
+                cosine, sine = cos_sin(angle)
+                values[rows] = cosine @ real - sine @ imaginary
+        return values
+
+    def __call__(self, X: ArrayLike) -> Array:
+        """Evaluate at X of shape (n, n_inputs), giving shape (n,) or (n, n_outputs)."""
+        values = self._sum(X, self._terms[1])
+        values += self.intercept
+        return values.reshape(len(values), *self.intercept.shape)
+
+    def gradient(self, X: ArrayLike) -> Array:
+        """Differentiate with respect to the inputs, in their own units.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_inputs) or (n_inputs,)
+            The points, or one point as :func:`scipy.optimize.minimize` passes it.
+
+        Returns
+        -------
+        ndarray of shape (n, n_inputs) or (n, n_outputs, n_inputs)
+            The derivatives; for one point, without the first axis.
+        """
+        if np.ndim(X) == 1:
+            return self.gradient(np.asarray(X)[None])[0]
+        frequencies, coef = self._terms
+        chain = coef[:, :, None] * (frequencies / self.scale)[:, None]
+        width = self.intercept.size * len(self.scale)
+        values = self._sum(X, chain.reshape(len(coef), width), slope=True)
+        return values.reshape(len(values), *self.intercept.shape, len(self.scale))
+
+    def basis(self, X: ArrayLike) -> Array:
+        """Evaluate each atom, and the constant 1 if there is an intercept or no atom.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_inputs)
+            The points.
+
+        Returns
+        -------
+        ndarray of shape (n, n_functions)
+            One column per function, the constant last. Complex for "exp" atoms.
+        """
+        values = self._atoms(self._standardize(self._points(X)))
+        if self._has_constant:
+            values = np.vstack([values, np.ones(values.shape[1])])
+        return values.T
+
+    @property
+    def _has_constant(self) -> bool:
+        return bool(self.intercept.any()) or not len(self.kinds)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write to a file in the :ref:`documented format <expansion-format>`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Used as given. An existing file is replaced only by a complete new one.
+        """
+        state = self.__getstate__()
+        write_arrays(path, {name: value for name, value in state.items() if value is not None})
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Expansion":
+        """Read a file written by :meth:`save`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. A damaged one, or one in a newer format, raises ValueError.
+
+        Returns
+        -------
+        Expansion
+            The function that was saved.
+        """
+        return cls(**read_arrays(path, required=_FIELDS, optional=("input_names",)))

@@ -1,0 +1,27 @@
+"""Drawing frequencies."""
+
+import numpy as np
+
+from sksrfe._typing import Array
+
+
+def draw_frequencies(
+    n: int, sigma_w: Array, spectrum: str, order: int | None, rng: np.random.Generator
+) -> Array:
+    """Draw n frequencies. An input whose `sigma_w` is zero takes no part in any."""
+    active = np.flatnonzero(sigma_w)
+    d = len(active)
+    values = rng.standard_normal((n, d))
+    orders = np.full(n, d)
+    if spectrum == "mixed":
+        orders = rng.choice([1, 2, 3, d], n, p=[0.25, 0.3, 0.1, 0.35])
+    orders = np.minimum(orders, min(order or d, d))
+    if spectrum == "mixed":
+        # A wave along many inputs is damped, or it would oscillate faster than the rest.
+        damping = np.sqrt(np.maximum(orders / 2, 1))
+        values *= (np.exp(rng.uniform(np.log(0.15), np.log(2.5), n)) / damping)[:, None]
+    if np.any(orders < d):
+        values *= rng.random((n, d)).argsort(axis=1) < orders[:, None]
+    frequencies = np.zeros((n, len(sigma_w)))
+    frequencies[:, active] = values * sigma_w[active]
+    return frequencies
