@@ -1,0 +1,1 @@
+"""The scikit-learn regressors: they validate, then delegate to the solvers."""

@@ -1,0 +1,155 @@
+"""Weighing the members on held-out error, and merging them into one sum of waves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from sksrfe._typing import Array
+from sksrfe.features._atoms import Atoms
+from sksrfe.regression._domain import Domain
+from sksrfe.regression._members import POOLING, Trial, fit_dense
+from sksrfe.regression._posterior import Posterior
+from sksrfe.solvers._projection import project
+from sksrfe.solvers._refine import for_all_outputs
+
+Folds = Sequence[tuple[Array, Array]]
+_TINY = 1e-30
+# The share of a member's squared error that is left once it has also seen its test fold.
+_LAST_FOLD_GAIN = 0.6
+
+
+class Blend:
+    """Dense and sparse members, their shares, and the posterior of their weighted sum."""
+
+    def __init__(self, domain: Domain, folds: Folds, parallel: Parallel) -> None:
+        self.domain, self.data, self.rng = domain, domain.data, domain.rng
+        self.dense = fit_dense(self.data, self.rng, parallel)
+        activity = self.dense[0].activity * self.data.varies
+        self.metric = np.sqrt(activity / activity.max())
+        self.masses, self.points = domain.masses(self.metric), domain.typical(1000)
+        errors = [self._error(member.left_out_residuals) for member in self.dense]
+        self.anchor, self.anchor_error = self.dense[int(np.argmin(errors))], min(errors)
+
+        self.trials = self._trials(folds, parallel)
+        self.moved = parallel(delayed(trial.finish)(self.data) for trial in self.trials)
+        self.sparse = [
+            for_all_outputs(w, self.data.Z, self.data.Y, self.data.root) for w in self.moved
+        ]
+        self.values = np.array([m.predict(self.points) for m in (*self.dense, *self.sparse)])
+        # A member far from the dense one must be wrong, whatever its few held-out rows say.
+        gaps = self.values[len(self.dense) :] - self.values[np.argmin(errors)]
+        excess = np.sqrt(np.mean(gaps**2, axis=(1, 2))) - 3 * np.sqrt(self.anchor_error)
+        errors += [
+            self._trial_error(t) + max(e, 0) ** 2 for t, e in zip(self.trials, excess, strict=True)
+        ]
+        shares = (min(errors) / np.array(errors)) ** 1.5
+        shares[shares < 0.03] = 0
+        self.shares = shares / shares.sum()
+        self.posterior = self._posterior()
+        self.errors = self.posterior.variance(self.points).mean(axis=0)
+
+    def relative(self, errors: Array) -> float:
+        """Mean squared errors by output, as one RMSE over the standard deviation."""
+        variance = np.ones(len(errors))
+        if self.domain.distribution is not None:
+            # Chosen rows reach far into the tails, so their own spread would flatter the error.
+            variance = np.tensordot(self.shares, self.values, 1).var(axis=0) + self.errors
+        varies = self.data.Y.any(axis=0)
+        return float(np.sqrt(np.mean(errors[varies] / (variance[varies] + _TINY))))
+
+    def _error(self, residuals: Array) -> float:
+        return float(self.masses @ np.mean(residuals**2, axis=1)) + _TINY
+
+    def _trial_error(self, trial: Trial) -> float:
+        """The error to expect of a trial once it has seen every row.
+
+        A fold is small, so the trial is compared with the best dense member on the same rows,
+        both in mean square and in mean absolute value.
+        """
+        mass = self.masses[trial.held]
+        ours, theirs = (
+            np.mean(residuals**2, axis=1) + _TINY
+            for residuals in (trial.residuals, self.anchor.left_out_residuals[trial.held])
+        )
+        ratio = (
+            np.sqrt(mass @ ours / (mass @ theirs))
+            * (mass @ np.sqrt(ours))
+            / (mass @ np.sqrt(theirs))
+        )
+        return float(_LAST_FOLD_GAIN * ratio * self.anchor_error)
+
+    def _trials(self, folds: Folds, parallel: Parallel) -> list[Trial]:
+        """Try each kind on one fold, and give the other folds to the better, if it has a chance."""
+        scales = self.data.varies * np.clip(3 * self.metric, 0.3, 1)
+        seeds = self.rng.integers(2**32, size=len(folds))
+
+        def run(kinds: Sequence[str], start: int) -> list[Trial]:
+            return parallel(
+                delayed(Trial.run)(self.data, fold, kind, scales, np.random.default_rng(seed))
+                for kind, fold, seed in zip(kinds, folds[start:], seeds[start:], strict=False)
+            )
+
+        if not folds:
+            return []
+        trials = run(list(POOLING), 0)
+        best = min(trials, key=self._trial_error)
+        if 1e-24 < self._trial_error(best) < 2 * self.anchor_error:
+            trials += run([best.kind] * len(folds), len(trials))
+        lowest = min(self.anchor_error, *map(self._trial_error, trials))
+        return [trial for trial in trials if self._trial_error(trial) < 8 * lowest]
+
+    def _posterior(self) -> Posterior:
+        shares, k = self.shares[len(self.dense) :], self.data.Y.shape[1]
+        share = min(float(shares.sum()), 1.0)
+        surprises = self.anchor.left_out_residuals**2 / (self.anchor.left_out_variances + 1e-300)
+        tangent, sparse_gain, floor = None, np.zeros(k), np.zeros(k)
+        if share:
+            best = int(np.argmax(shares))
+            member, tangent = self.sparse[best], self.moved[best].tangent()
+            sparse_gain = share * member.priors.noise * self.trials[best].surprise
+            # Near round-off the posterior is too sure; what the members visibly miss remains.
+            spread = np.var(self.values[len(self.dense) :][shares > 0], axis=0).mean(axis=0)
+            floor = share * 0.25 * spread
+        return Posterior(
+            self.anchor,
+            self.data.Z,
+            self.metric,
+            surprises.mean(axis=1) / (surprises.mean() + 1e-300),
+            (1 - share) * surprises.mean(axis=0),
+            tangent,
+            sparse_gain,
+            share,
+            floor,
+        )
+
+    def _project_dense(self, strictness: float) -> tuple[Atoms, Array, Array]:
+        """Waves that stand in for the dense members, to a small part of the blend's error."""
+        domain, members = self.domain, list(zip(self.shares, self.dense, strict=False))
+        n = int(np.clip(15 * len(self.data), 900, 3900)) // 3
+        Z = np.vstack([domain.typical(2 * n), domain.outlying(n), self.data.Z])
+        weights = np.where(np.arange(len(Z)) < 2 * n, 1, 0.05)
+        # Noise is no excuse for a loose copy.
+        error = min(self.errors.mean(), self.anchor.variance(self.points, 0.05).mean())
+        return project(
+            lambda Z: np.sum([share * m.predict(Z) for share, m in members if share], axis=0),
+            Z,
+            weights,
+            domain.typical(1000),
+            self.anchor.activity * self.data.varies,
+            max(0.35 * strictness * np.sqrt(error), 1e-12),
+            self.rng,
+        )
+
+    def merge(self, strictness: float = 1.0) -> tuple[Atoms, Array, Array]:
+        """The atoms, their real coefficients after the constant's, and the copy's own error."""
+        k = self.data.Y.shape[1]
+        atoms, coef, added = Atoms.of("trig", self.data.Z[:0]), np.zeros((1, k)), np.zeros(k)
+        if self.shares[: len(self.dense)].any():
+            atoms, coef, added = self._project_dense(strictness)
+        for share, member in zip(self.shares[len(self.dense) :], self.sparse, strict=True):
+            if share:
+                atoms += Atoms.of("trig", member.frequencies)
+                amplitudes = share * member.amplitudes
+                coef = np.vstack([coef[0] + amplitudes[-1], coef[1:], amplitudes[:-1]])
+        return atoms, coef, added

@@ -1,0 +1,1 @@
+"""Algorithms that fit coefficients, as plain functions on arrays."""

@@ -1,0 +1,79 @@
+"""Hard thresholding pursuit; with a ridge penalty, HARFE."""
+
+import numpy as np
+from scipy import linalg
+
+from sksrfe._typing import Array
+from sksrfe.solvers._dictionary import Dictionary, squared_norms
+
+
+def _least_squares(rows: Array, targets: Array, penalty: Array) -> Array:
+    A, b = rows.T, targets.T
+    if penalty.any():
+        A = np.vstack([A, np.diag(np.sqrt(penalty))])
+        b = np.vstack([b, np.zeros((len(rows), b.shape[1]))])
+    return linalg.lstsq(A, b, cond=1e-14, lapack_driver="gelsy", check_finite=False)[0]
+
+
+def _normal_equations(rows: Array, targets: Array, penalty: Array) -> Array:
+    """The same by Cholesky, which is several times faster, when the conditioning allows."""
+    gram = rows.conj() @ rows.T
+    gram.flat[:: len(gram) + 1] += penalty
+    try:
+        factor = linalg.cho_factor(gram, overwrite_a=True, check_finite=False)
+    except linalg.LinAlgError:
+        return _least_squares(rows, targets, penalty)
+    coef = linalg.cho_solve(factor, rows.conj() @ targets.T, check_finite=False)
+    gradient = rows.conj() @ (targets.T - rows.T @ coef) - penalty[:, None] * coef
+    correction = linalg.cho_solve(factor, gradient, check_finite=False)
+    if np.linalg.norm(correction) > 1e-2 * np.linalg.norm(coef):
+        return _least_squares(rows, targets, penalty)
+    return coef + correction
+
+
+def hard_thresholding_pursuit(
+    dictionary: Dictionary,
+    targets: Array,
+    sparsity: int,
+    *,
+    screening: bool,
+    alpha: float,
+    max_iter: int,
+    tol: float,
+) -> tuple[Array, int]:
+    """Return the support and the number of iterations.
+
+    With `screening`, scan in single precision, stop at the first support that recurs, and
+    return the best one seen. Without, follow the textbook and return the last.
+    """
+    solve = _normal_equations if screening else _least_squares
+    coef = np.zeros((len(dictionary), len(targets)), dictionary.dtype)
+    residual, support = targets, np.empty(0, int)
+    rows, norms = np.empty((sparsity, targets.shape[1]), dictionary.dtype), np.empty(sparsity)
+    seen: dict[bytes, tuple[float, Array]] = {}
+    n_iter = 0
+    while n_iter < max_iter:
+        n_iter += 1
+        step = coef + dictionary.correlate(residual, precise=not screening)
+        # On the support the penalised gradient vanishes, so only the coefficient remains.
+        step[support] = coef[support]
+        chosen = np.sort(np.argpartition(-squared_norms(step), sparsity - 1)[:sparsity])
+        if screening and chosen.tobytes() in seen:
+            break
+        # Atoms that stay keep their rows.
+        slots = np.flatnonzero(~np.isin(support, chosen)) if len(support) else np.arange(sparsity)
+        entering = np.setdiff1d(chosen, support, assume_unique=True)
+        support = support.copy() if len(support) else entering
+        support[slots] = entering
+        rows[slots], norms[slots] = dictionary.rows(entering)
+        previous, coef = coef, np.zeros_like(coef)
+        penalty = alpha / norms**2
+        coef[support] = solve(rows, targets, penalty)
+        residual = targets - coef[support].T @ rows
+        cost = np.linalg.norm(residual) ** 2 + penalty @ squared_norms(coef[support])
+        seen[chosen.tobytes()] = cost, chosen
+        if np.linalg.norm(coef - previous) < tol:
+            break
+    if screening:
+        support = min(seen.values(), key=lambda entry: entry[0])[1]
+    return np.sort(support), n_iter
