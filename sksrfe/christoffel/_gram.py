@@ -1,0 +1,95 @@
+"""Gram matrices of a basis under a distribution, and the orthonormal basis they give."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, special
+from scipy.spatial.distance import cdist
+
+from sksrfe._resources import chunks
+from sksrfe._typing import Array
+from sksrfe.christoffel._proposal import draw_spread, resample, spread_ratio
+from sksrfe.distributions._joint import Distribution, Gaussian, Product
+from sksrfe.distributions._marginals import REACH
+from sksrfe.features._expansion import Expansion
+from sksrfe.features._waves import cis
+
+Basis = Callable[[Array], Array]
+_REFINEMENTS = 3
+
+
+def orthonormalizer(gram: Array, cut: float) -> Array:
+    """T such that basis @ T is orthonormal, without directions of eigenvalue below the cut."""
+    values, vectors = linalg.eigh(gram, driver="evd")
+    keep = values > cut
+    return np.ascontiguousarray(vectors[:, keep] / np.sqrt(values[keep]))
+
+
+def christoffel(basis: Basis, transform: Array, X: Array) -> Array:
+    result = np.empty(len(X))
+    for rows in chunks(len(X), len(transform), 2**16):
+        orthonormal = basis(X[rows]) @ transform
+        real = orthonormal.view(float) if np.iscomplexobj(orthonormal) else orthonormal
+        result[rows] = np.einsum("ij,ij->i", real, real)
+    return result
+
+
+def exact_gram(expansion: Expansion, distribution: Product | Gaussian) -> Array:
+    """The Gram matrix of `expansion.basis`, from the characteristic function."""
+    frequencies = expansion.frequencies / expansion.scale
+    phases = expansion._atoms.phases * cis(frequencies @ (distribution._center - expansion.center))
+    if expansion._has_constant:
+        frequencies = np.vstack([frequencies, np.zeros(frequencies.shape[1])])
+        phases = np.r_[phases, 1]
+    gram = np.outer(phases.conj(), phases) * distribution._characteristic(frequencies, frequencies)
+    if expansion._atoms.features == "exp":
+        return gram
+    # Re(a) Re(b) = Re(conj(a) b + a b) / 2
+    gram += np.outer(phases, phases) * distribution._characteristic(-frequencies, frequencies)
+    return gram.real / 2
+
+
+def weighted_gram(basis: Basis, X: Array, weights: Array) -> Array:
+    size = basis(X[:1]).shape[1]
+    gram = np.zeros((size, size))
+    for rows in chunks(len(X), size, 2**20):
+        values = basis(X[rows]) * np.sqrt(weights[rows, None] / weights.sum())
+        gram = gram + values.conj().T @ values
+    return gram
+
+
+def _cloud_ratio(Z: Array, centres: Array, width: float) -> Array:
+    """The density of Gaussian clouds around the centres, over the standard normal's."""
+    logs = special.logsumexp(-cdist(Z, centres, "sqeuclidean") / (2 * width**2), axis=1)
+    logs += np.sum(Z**2, axis=1) / 2 - Z.shape[1] * np.log(width) - np.log(len(centres))
+    return np.exp(np.minimum(logs, 700))
+
+
+def sampled_gram(
+    basis: Basis, size: int, distribution: Distribution, cut: float, rng: np.random.Generator
+) -> Array:
+    """Estimate the Gram matrix by importance sampling, refined in stages.
+
+    Draws from the distribution alone miss the tails, where the weakest directions have their
+    mass. So each stage adds points where the current estimate's Christoffel measure is, and
+    all points are weighted against the mixture of the stages.
+    """
+    d, wanted = distribution._n_latent, max(5000, 20 * size)
+    width = 0.5 if d <= 3 else 0.9
+    Z, X = np.empty((0, d)), np.empty((0, distribution._n_inputs))
+    clouds: list[Array] = []
+    # A region rejects draws, so ask for more.
+    n = min(int(wanted / getattr(distribution, "_share", 1)), 10**6)
+    drawn = draw_spread(n, d, rng)
+    while True:
+        drawn = drawn[np.all(np.abs(drawn) < REACH, axis=1)]
+        points = distribution._from_normal(drawn)
+        allowed = distribution._allows(points)
+        Z, X = np.vstack([Z, drawn[allowed]]), np.vstack([X, points[allowed]])
+        ratio = n * spread_ratio(Z) + wanted * sum(_cloud_ratio(Z, c, width) for c in clouds)
+        gram = weighted_gram(basis, X, 1 / ratio)
+        if len(clouds) == _REFINEMENTS or not gram.any():
+            return gram
+        transform = orthonormalizer(gram, cut * min(gram.diagonal().real.max(), 1))
+        clouds.append(Z[resample(christoffel(basis, transform, X) / ratio, 100, rng)])
+        drawn = clouds[-1][np.arange(wanted) % 100] + width * rng.standard_normal((wanted, d))

@@ -1,0 +1,146 @@
+"""Random-walk Metropolis-Hastings, on many chains at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sksrfe._typing import Array
+from sksrfe._validation import check_integer, check_number
+from sksrfe.christoffel._proposal import draw_spread, resample, spread_ratio
+from sksrfe.distributions._joint import Distribution
+from sksrfe.distributions._marginals import REACH
+
+_TUNING_BATCH = 200
+
+
+@dataclass
+class MetropolisHastings:
+    """Settings of the Markov chains that draw from a Christoffel measure.
+
+    The chains walk in the inputs' normal scores, so they work in any units and stay in the
+    support. The paper's chain is ``MetropolisHastings(n_chains=1, burn_in=5000, thinning=15)``.
+
+    Parameters
+    ----------
+    n_chains : int, default=None
+        How many chains advance together. None is one per point.
+    burn_in : int, default=20
+        Steps that each chain discards. The step size is tuned during them, after every 200
+        proposals, towards an acceptance rate of 0.35-0.45 for one input and 0.20-0.26 for more.
+    thinning : int, default=5
+        Steps from one kept point of a chain to the next.
+    step_size : float, default=None
+        The first standard deviation of a step, in normal scores. None estimates it.
+    x0 : float or array-like of shape (n_inputs,), default=None
+        Where every chain starts, in the inputs' units; lengthen `burn_in` to match. None
+        resamples starts from a wide proposal, so that they already follow the measure closely.
+
+    Examples
+    --------
+    >>> from sksrfe import ChristoffelMeasure, Expansion, MetropolisHastings
+    >>> measure = ChristoffelMeasure(Expansion([[1.0], [2.0]], [1, 1]), [(0, 1)])
+    >>> measure.sample(8, MetropolisHastings(n_chains=2, burn_in=500), random_state=0).shape
+    (8, 1)
+    """
+
+    n_chains: int | None = None
+    burn_in: int = 20
+    thinning: int = 5
+    step_size: float | None = None
+    x0: Any = None
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Kept points, of shape (n_kept, n_chains, n_inputs), and the rate after burn-in."""
+
+    points: Array
+    acceptance_rate: float
+
+
+def check_chain(chain: Any, distribution: Distribution) -> MetropolisHastings:
+    if chain is None:
+        return MetropolisHastings()
+    if not isinstance(chain, MetropolisHastings):
+        raise ValueError(f"chain must be a MetropolisHastings or None; got {chain!r}.")
+    check_integer("n_chains", chain.n_chains, also=[None])
+    check_integer("burn_in", chain.burn_in, 0)
+    check_integer("thinning", chain.thinning)
+    check_number("step_size", chain.step_size, also=[None])
+    if chain.x0 is not None:
+        _given_start(chain.x0, distribution)
+    return chain
+
+
+def _given_start(x0: Any, distribution: Distribution) -> Array:
+    d = distribution._n_inputs
+    if np.shape(x0) not in ((), (1,), (d,)):
+        raise ValueError(f"x0 must be a number, or hold {d} numbers; got {x0!r}.")
+    x = np.where(distribution._varies, np.asarray(x0, float), distribution._center)[None]
+    if not distribution._logpdf(x)[0] > -np.inf:
+        raise ValueError(f"x0={x0!r} is outside the inputs' support. Move it, or leave it None.")
+    return x
+
+
+def tuned(step_size: float, rate: float, d: int) -> float:
+    """The paper's rule: 13% outside the band of acceptance rates, 2.5% inside it."""
+    low, high = (0.35, 0.45) if d == 1 else (0.20, 0.26)
+    change = 0.025 if low <= rate <= high else 0.13
+    return step_size * (1 + change * np.sign(rate - (low + high) / 2))
+
+
+def _spread_start(
+    n_chains: int, d: int, ratio: Callable[[Array], Array], rng: np.random.Generator
+) -> Array:
+    size = max(8 * n_chains, 800)
+    for _ in range(200):
+        Z = draw_spread(size, d, rng)
+        weights = ratio(Z) / spread_ratio(Z)
+        if weights.any():
+            return Z[resample(weights, n_chains, rng)]
+    raise RuntimeError("The measure is zero at every point tried. Give the chain a start, x0.")
+
+
+def walk(
+    density: Callable[[Array], Array],
+    distribution: Distribution,
+    n: int,
+    chain: MetropolisHastings,
+    rng: np.random.Generator,
+) -> Walk:
+    """Keep n points or more from the measure that has `density` against the distribution."""
+    d, n_chains = distribution._n_latent, min(chain.n_chains or n, n)
+
+    def ratio(Z: Array) -> Array:
+        X = distribution._from_normal(np.minimum(np.maximum(Z, -REACH), REACH))
+        return density(X) * (distribution._allows(X) & (np.abs(Z) < REACH).all(axis=1))
+
+    def target(Z: Array) -> Array:
+        return np.log(ratio(Z)) - 0.5 * (Z * Z).sum(axis=1)
+
+    if chain.x0 is None:
+        Z = _spread_start(n_chains, d, ratio, rng)
+    else:
+        Z = np.repeat(distribution._to_normal(_given_start(chain.x0, distribution)), n_chains, 0)
+    spread = max(float(np.linalg.norm(Z) / np.sqrt(max(Z.size, 1))), 1)
+    step_size = chain.step_size or 2.4 * spread / np.sqrt(max(d, 1))
+    kept, accepted, proposed = [], 0, 0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        current = target(Z)
+        for step in range(1 - chain.burn_in, -(-n // n_chains) * chain.thinning + 1):
+            if step == 1:
+                accepted = proposed = 0
+            proposal = Z + step_size * rng.standard_normal(Z.shape)
+            value = target(proposal)
+            accept = value - current > -rng.standard_exponential(n_chains)
+            Z, current = np.where(accept[:, None], proposal, Z), np.where(accept, value, current)
+            accepted, proposed = accepted + np.count_nonzero(accept), proposed + n_chains
+            if step <= 0 and proposed >= _TUNING_BATCH:
+                step_size = tuned(step_size, accepted / proposed, d)
+                accepted = proposed = 0
+            if step > 0 and step % chain.thinning == 0:
+                kept.append(Z)
+    points = distribution._from_normal(np.vstack(kept))
+    return Walk(points.reshape(len(kept), n_chains, -1), accepted / proposed)

@@ -1,0 +1,44 @@
+"""A spread-out proposal in normal scores, which reaches the tails and has a known density."""
+
+import numpy as np
+
+from sksrfe._typing import Array
+
+_WIDE = 3.3
+
+
+def _components(d: int) -> tuple[Array, Array]:
+    """Each component's deviation, and the chance that it widens a coordinate."""
+    # With many inputs the mass lies far out in one or two at a time, not in all.
+    chances = np.minimum(np.array([0, 0, 1, 2.5]) / max(d, 1), 0.99)
+    return np.array([1, 1 + 1.5 / np.sqrt(max(d, 1)), 1, 1]), chances
+
+
+def draw_spread(n: int, d: int, rng: np.random.Generator) -> Array:
+    deviations, chances = _components(d)
+    which = np.arange(n)[:, None] % len(deviations)
+    widened = rng.random((n, d)) < chances[which]
+    return rng.standard_normal((n, d)) * np.where(widened, _WIDE, deviations[which])
+
+
+def _log_ratio(Z: Array, deviation: float) -> Array:
+    return Z**2 / 2 * (1 - deviation**-2) - np.log(deviation)
+
+
+def spread_ratio(Z: Array) -> Array:
+    """The density of `draw_spread` over that of the standard normal."""
+    with np.errstate(over="ignore"):
+        wide = np.exp(_log_ratio(Z, _WIDE))
+        ratios = [
+            np.prod((1 - chance) * np.exp(_log_ratio(Z, deviation)) + chance * wide, axis=1)
+            for deviation, chance in zip(*_components(Z.shape[1]), strict=True)
+        ]
+    return np.mean(ratios, axis=0)
+
+
+def resample(weights: Array, n: int, rng: np.random.Generator) -> Array:
+    """n indices in proportion to the weights, with as few repeats as that allows."""
+    order = rng.permutation(len(weights))
+    total = np.cumsum(weights[order])
+    marks = (np.arange(n) + rng.random()) / n * total[-1]
+    return rng.permutation(order[np.searchsorted(total, marks)])
