@@ -1,0 +1,369 @@
+"""The estimator that chooses where to run the simulator."""
+
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sksrfe._typing import Array, Seed
+from sksrfe._validation import check_integer
+from sksrfe.active._oracle import Oracle, evaluate
+from sksrfe.active._progress import Progress
+from sksrfe.active._records import Evaluation, Failure
+from sksrfe.active._run import Run
+from sksrfe.active._session import (
+    check_parameters,
+    check_points,
+    require_batch,
+    require_distribution,
+    session,
+)
+from sksrfe.christoffel._measure import ChristoffelMeasure
+from sksrfe.christoffel._metropolis import MetropolisHastings
+from sksrfe.features._expansion import Expansion
+from sksrfe.regression._unwrap import Unwrapped
+
+_EXHAUSTED = "The candidates have run out: the pool or discrete distribution is exhausted"
+
+
+class ActiveSampler(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """A surrogate that chooses its own training points by Christoffel sampling.
+
+    Parameters
+    ----------
+    estimator : regressor, default=None
+        One of this package's regressors, alone, in a search or at the end of a pipeline; or
+        any regressor with a :ref:`basis method <basis-protocol>`. None is
+        :class:`SparseRandomFeatureRegressorCV`.
+    oracle : callable, default=None
+        The simulator. Without one, use :meth:`ask` and :meth:`tell`, or fit data in hand.
+    distribution : list, dict or distribution, default=None
+        The :ref:`distribution of the inputs <distributions>`.
+    max_evaluations : int, default=200
+        The budget of :meth:`fit`. Failures, pending points and data that you give all count.
+    batch_size : int or "auto", default="auto"
+        Points per round. "auto" is a fifth of the budget.
+    tol : float, default=None
+        :meth:`fit` stops once `error_estimate_` is below it.
+    strategy : {"christoffel", "random"}, default="christoffel"
+        "random" draws every point from the distribution.
+    n_trials : int, default=5
+        Batches drawn per round, of which the stablest is kept. The self-tuning regressor
+        selects its points one by one instead.
+    weighting : {"auto", "mixture", "latest"} or None, default="auto"
+        Rows are reweighted against the mixture of every round's measure, against the latest
+        measure as in the paper, or not at all. "auto" is None for the self-tuning regressor,
+        and "mixture" for others.
+    chain : MetropolisHastings, default=None
+        The settings of the Markov chains.
+    vectorized : bool, default=True
+        Whether the oracle maps shape (n, d) to (n,) or (n, k). If False, it maps one point to
+        a number or to shape (k,), and `n_jobs` calls run at once.
+    on_error : {"warn", "raise"}, default="warn"
+        Whether a failed evaluation is set aside with a warning, or ends the call.
+    timeout : float, default=None
+        Seconds after which a call of the oracle is killed, and counts as failed.
+    journal : str or path-like, default=None
+        An SQLite file to which each result is committed, and from which a run resumes.
+    n_jobs : int, default=None
+        Parallel trials and oracle calls. With more than one, or with `timeout`, the oracle
+        runs in other processes. The points do not depend on it.
+    verbose : int, default=0
+        If positive, show a progress bar.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the points, and the estimator unless it has its own seed.
+
+    Attributes
+    ----------
+    estimator_ : regressor
+        The current surrogate.
+    X_ : ndarray of shape (n_points, n_features)
+        The points with a result, in the order asked.
+    y_ : ndarray of shape (n_points,) or (n_points, n_outputs)
+        Their results.
+    sample_weight_ : ndarray of shape (n_points,)
+        Their weights in the fit.
+    pending_ : ndarray of shape (n_pending, n_features)
+        Points asked for that have no result yet.
+    failures_ : list of named tuples
+        Each failed evaluation's ``point``, and its ``cause`` as text.
+    n_evaluations_ : int
+        Results and failures together.
+    error_estimate_ : float
+        RMSE under the distribution over the output's standard deviation, noise included.
+        Unless the estimator has its own, it is the error of the previous model on the latest
+        batch, and NaN before the second round.
+    history_ : dict of ndarray
+        One row per round or :meth:`tell`: "round", "n_evaluations", "n_failures", the
+        measure's "rank" (0 for draws from the distribution), the batch's "stability" (its
+        smallest singular value; NaN without boosting) and "error_estimate".
+    n_features_in_ : int
+        The number of inputs.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if the distribution or the data give any.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from sksrfe import ActiveSampler
+    >>> sampler = ActiveSampler(
+    ...     oracle=lambda X: X[:, 0] * X[:, 1] ** 3,
+    ...     distribution={"load": stats.norm(5, 0.5), "length": (1.0, 2.0)},
+    ...     max_evaluations=40,
+    ...     random_state=0,
+    ... ).fit()
+    >>> sampler.predict([[4.8, 1.5]]).round(1)
+    array([16.2])
+    """
+
+    estimator_: Any
+    X_: Array
+    y_: Array
+    sample_weight_: Array
+    pending_: Array
+    failures_: list[Failure]
+    n_evaluations_: int
+    error_estimate_: float
+    history_: dict[str, Array]
+    _run: Run
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        oracle: Callable[[Array], Any] | None = None,
+        distribution: Any = None,
+        *,
+        max_evaluations: int = 200,
+        batch_size: int | str = "auto",
+        tol: float | None = None,
+        strategy: str = "christoffel",
+        n_trials: int = 5,
+        weighting: str | None = "auto",
+        chain: MetropolisHastings | None = None,
+        vectorized: bool = True,
+        on_error: str = "warn",
+        timeout: float | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: Seed = None,
+    ) -> None:
+        self.estimator = estimator
+        self.oracle = oracle
+        self.distribution = distribution
+        self.max_evaluations = max_evaluations
+        self.batch_size = batch_size
+        self.tol = tol
+        self.strategy = strategy
+        self.n_trials = n_trials
+        self.weighting = weighting
+        self.chain = chain
+        self.vectorized = vectorized
+        self.on_error = on_error
+        self.timeout = timeout
+        self.journal = journal
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "estimator_")
+
+    @property
+    def measure_(self) -> ChristoffelMeasure | None:
+        """The measure behind the latest batch; None if that came from the distribution."""
+        rounds = self._run.ledger.rounds
+        return self._run.measure(len(rounds) - 1) if rounds else None
+
+    def _checked_oracle(self, X: Any, y: Any) -> Oracle | None:
+        check_parameters(self)
+        if self.oracle is not None:
+            return Oracle(self.oracle, self.vectorized, self.on_error, self.timeout, self.n_jobs)
+        if X is None and y is None and self.journal is None:
+            raise ValueError(
+                "There is nothing to learn from. Give an oracle, or X and y, or use ask and tell."
+            )
+        return None
+
+    def _evaluate(self, run: Run, oracle: Oracle, requests: list[Evaluation]) -> None:
+        progress = Progress(run.ledger, self.max_evaluations, self.verbose)
+        evaluate(oracle, run.ledger, requests, progress.result)
+        run.update()
+        progress.round(run.error_estimate())
+
+    def _catch_up(self, run: Run, oracle: Oracle | None) -> bool:
+        """Finish an interrupted round, if there is one, and bring the model up to date."""
+        if oracle is not None and (requests := run.ledger.interrupted()):
+            self._evaluate(run, oracle, requests)
+            return True
+        run.update()
+        return False
+
+    def _within_tol(self, run: Run) -> bool:
+        # An estimate from a handful of points is not to be trusted.
+        enough = len(run.ledger.having("done")) >= 10 + 2 * self.n_features_in_
+        if self.tol is None or not (enough and run.error_estimate() < self.tol):
+            return False
+        run.finish()
+        return run.error_estimate() < self.tol
+
+    def fit(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> "ActiveSampler":
+        """Start afresh, or from the journal, and run rounds to the budget or the tolerance.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), default=None
+            Points that are already evaluated.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs), default=None
+            Their results.
+
+        Returns
+        -------
+        ActiveSampler
+            This sampler.
+        """
+        oracle = self._checked_oracle(X, y)
+        with session(self, X, y, reset=True, samples=oracle is not None) as run:
+            self._catch_up(run, oracle)
+            while oracle is not None and not self._within_tol(run):
+                n = min(run.settings.batch_size, self.max_evaluations - len(run.ledger.evaluations))
+                if n <= 0:
+                    break
+                if not (requests := run.request(n, "oracle")):
+                    warnings.warn(
+                        f"{_EXHAUSTED}, so the run stops before its budget.", stacklevel=2
+                    )
+                    break
+                self._evaluate(run, oracle, requests)
+        return self
+
+    def partial_fit(
+        self, X: ArrayLike | None = None, y: ArrayLike | None = None
+    ) -> "ActiveSampler":
+        """Add any data given, then run one round, or finish an interrupted one.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), default=None
+            Points that are already evaluated.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs), default=None
+            Their results.
+
+        Returns
+        -------
+        ActiveSampler
+            This sampler.
+        """
+        oracle = self._checked_oracle(X, y)
+        with session(self, X, y, samples=oracle is not None) as run:
+            if not self._catch_up(run, oracle) and oracle is not None:
+                self._evaluate(run, oracle, self._request(run, run.settings.batch_size, "oracle"))
+        return self
+
+    def _request(self, run: Run, n: int, runner: str) -> list[Evaluation]:
+        requests = run.request(n, runner)
+        if not requests:
+            raise ValueError(f"{_EXHAUSTED}. To go on, start a run with more candidates.")
+        if len(requests) < n:
+            warnings.warn(f"{_EXHAUSTED} after these {len(requests)} points.", stacklevel=3)
+        return requests
+
+    def ask(self, n: int | None = None) -> Array:
+        """Choose points to evaluate elsewhere, allowing for those still pending.
+
+        Parameters
+        ----------
+        n : int, default=None
+            How many. None is `batch_size`.
+
+        Returns
+        -------
+        ndarray of shape (n, n_features)
+            New points; fewer, with a warning, if the candidates run out.
+        """
+        check_parameters(self)
+        check_integer("n", n, also=[None])
+        require_distribution(self, "ask")
+        require_batch("n", n or 1, 1)
+        with session(self) as run:
+            run.update()
+            return np.array([e.x for e in self._request(run, n or run.settings.batch_size, "user")])
+
+    def tell(self, X: ArrayLike, y: ArrayLike) -> "ActiveSampler":
+        """Add results and refit. They may be late, partial, in any order, or never asked for.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The points. They match their requests even if rounded to six digits, and a
+            DataFrame's columns are matched by name.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The results; NaN for a failed run. A result told twice counts once.
+
+        Returns
+        -------
+        ActiveSampler
+            This sampler.
+        """
+        check_parameters(self)
+        with session(self, X, y, samples=False) as run:
+            run.update()
+        return self
+
+    def _points(self, X: Any) -> Array:
+        check_is_fitted(self)
+        if self._run.distribution is None:
+            return validate_data(self, X, reset=False)
+        return check_points(X, getattr(self, "feature_names_in_", None), self.n_features_in_)
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
+        """Evaluate the surrogate.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The points.
+        return_std : bool, default=False
+            Whether to also estimate the standard deviation of the error, noise included.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            The predictions.
+        std : ndarray of the same shape
+            Only with `return_std`.
+        """
+        points = self._points(X)
+        model = Unwrapped.of(self.estimator_)
+        options = {"return_std": True} if return_std else {}
+        return model.last.predict(model.transform(points), **options)
+
+    def _expansion(self, purpose: str) -> Expansion:
+        check_is_fitted(self)
+        expansion = Unwrapped.of(self.estimator_).require_expansion(self.X_, purpose)
+        names = getattr(self, "feature_names_in_", None)
+        return (
+            expansion
+            if names is None or expansion.input_names
+            else expansion._replace(input_names=names)
+        )
+
+    def gradient(self, X: ArrayLike) -> Array:
+        """Differentiate the surrogate, in the units of X and y.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or (n_features,)
+            The points, or one point as :func:`scipy.optimize.minimize` passes it.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features) or (n_samples, n_outputs, n_features)
+            The derivatives; for one point, without the first axis.
+        """
+        return self._expansion("gradient").gradient(X)
