@@ -21,6 +21,15 @@ UQ = (
 )
 
 
+# Small budgets and noise, as (budget, noise over the output's deviation).
+HARD_SETTINGS = ((30, 0.0), (60, 0.0), (200, 0.01))
+TOLERANCES = (1e-1, 1e-2, 1e-3)
+
+
+def budget(name):
+    return 500 if name in PAPER else 200
+
+
 def between(low, high):
     return stats.uniform(low, high - low)
 

@@ -55,9 +55,9 @@ class Atoms:
             if not sine.all():
                 angle += np.where(sine, 0, np.pi / 2).astype(Z.dtype)[:, None]
             return np.sin(angle, out=angle)
-        values, sines = cos_sin(angle)
-        np.copyto(values, sines, where=sine[:, None])
-        return values
+        cosines, sines = cos_sin(angle)
+        angle[~sine], angle[sine] = cosines[~sine], sines[sine]
+        return angle
 
     def __add__(self, other: "Atoms") -> "Atoms":
         return Atoms(

@@ -13,7 +13,7 @@ from sksrfe._typing import Array
 from sksrfe._validation import in_order
 from sksrfe.features._atoms import Atoms
 from sksrfe.features._storage import read_arrays, write_arrays
-from sksrfe.features._waves import cos_sin
+from sksrfe.features._waves import cis
 
 _FIELDS = ("frequencies", "coef", "intercept", "center", "scale", "kinds", "offsets")
 
@@ -150,16 +150,16 @@ class Expansion:
         """Sum the atoms, or their derivatives in the angle, under each column of `coef`."""
         X, frequencies = self._points(X), self._terms[0]
         coef = 1j * coef if slope and self._atoms.features != "relu" else coef
-        real, imaginary = np.ascontiguousarray(coef.real), np.ascontiguousarray(coef.imag)
+        # Rows of real and minus imaginary parts in turn, as a complex wave lies in memory.
+        paired = np.stack([coef.real, -coef.imag], axis=1).reshape(-1, coef.shape[1])
         values = np.empty((len(X), coef.shape[1]))
         for rows in chunks(len(X), max(frequencies.shape), 2**15):
             angle = self._standardize(X[rows]) @ frequencies.T
             if self._atoms.features == "relu":
                 angle += self.offsets
-                values[rows] = (angle > 0 if slope else np.maximum(angle, 0)) @ real
+                values[rows] = (angle > 0 if slope else np.maximum(angle, 0)) @ paired[::2]
             else:
-                cosine, sine = cos_sin(angle)
-                values[rows] = cosine @ real - sine @ imaginary
+                values[rows] = cis(angle).view(float) @ paired
         return values
 
     def __call__(self, X: ArrayLike) -> Array:

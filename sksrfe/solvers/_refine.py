@@ -76,7 +76,7 @@ class Waves:
         self.free = np.nonzero(priors.frequency)
         self.spread = np.sqrt(priors.frequency[self.free])
         self.deviation = np.sqrt(np.r_[priors.amplitude, priors.amplitude, 100.0 * intercept])
-        self.cosine, self.sine = cos_sin(Z @ frequencies.T)
+        self.cosine, self.sine = map(np.ascontiguousarray, cos_sin(Z @ frequencies.T))
         n, size = len(Z), len(self.deviation)
         design = np.zeros((n + size, size), order="F")
         design[:n] = _linear(self.cosine, self.sine) * self.deviation * root[:, None]

@@ -1,0 +1,43 @@
+"""Tables for the manual, which includes them from `FOLDER`."""
+
+import csv
+import time
+from pathlib import Path
+
+import numpy as np
+
+FOLDER = Path(__file__).parents[1] / "doc" / "measured"
+
+
+def geomean(values, axis=None):
+    return np.exp(np.mean(np.log(values), axis=axis))
+
+
+def error(value):
+    return f"{value:.1e}".replace("e-0", "e-").replace("e+00", "")
+
+
+def times(ratio):
+    digits = float(f"{ratio:.2g}")
+    return f"{digits:,.0f}×" if digits >= 10 else f"{digits:.{1 + (digits < 1)}f}×"
+
+
+def table(name, header, rows, folder=FOLDER):
+    """Print a table, and write it as CSV."""
+    rows = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print("", *("  ".join(map(str.ljust, row, widths)) for row in rows), sep="\n")
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def seconds(*tasks, repeats=3):
+    """The least time of each task. They take turns, so that a noisy machine is fair."""
+    best = [np.inf] * len(tasks)
+    for _ in range(repeats):
+        for i, task in enumerate(tasks):
+            start = time.perf_counter()
+            task()
+            best[i] = min(best[i], time.perf_counter() - start)
+    return best
