@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 
 from sksrfe._resources import chunks
 from sksrfe._typing import Array
-from sksrfe.christoffel._proposal import draw_spread, resample, spread_ratio
 from sksrfe.distributions._joint import Distribution, Gaussian, Product
 from sksrfe.distributions._marginals import REACH
+from sksrfe.distributions._spread import draw_spread, resample, spread_ratio
 from sksrfe.features._expansion import Expansion
 from sksrfe.features._waves import cis
 

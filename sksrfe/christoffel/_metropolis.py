@@ -8,9 +8,9 @@ import numpy as np
 
 from sksrfe._typing import Array
 from sksrfe._validation import check_integer, check_number
-from sksrfe.christoffel._proposal import draw_spread, resample, spread_ratio
 from sksrfe.distributions._joint import Distribution
 from sksrfe.distributions._marginals import REACH
+from sksrfe.distributions._spread import draw_spread, resample, spread_ratio
 
 _TUNING_BATCH = 200
 

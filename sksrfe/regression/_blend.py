@@ -11,7 +11,7 @@ from sksrfe.regression._domain import Domain
 from sksrfe.regression._members import POOLING, Trial, fit_dense
 from sksrfe.regression._posterior import Posterior
 from sksrfe.solvers._projection import project
-from sksrfe.solvers._refine import for_all_outputs
+from sksrfe.solvers._refine import Tangent, Waves, for_all_outputs
 
 Folds = Sequence[tuple[Array, Array]]
 _TINY = 1e-30
@@ -99,24 +99,39 @@ class Blend:
         lowest = min(self.anchor_error, *map(self._trial_error, trials))
         return [trial for trial in trials if self._trial_error(trial) < 8 * lowest]
 
+    def _largest_gain(self, member: Waves, tangent: Tangent) -> Array:
+        """A member that fits its rows, and agrees with the others, cannot be far wrong.
+
+        Its fold may say otherwise, since one held-out row far in a tail can dominate that.
+        """
+        if len(self.sparse) < 3:
+            return np.array(np.inf)
+        spread = self.values[len(self.dense) :].var(axis=0).mean(axis=0)
+        misfit = self.masses @ (member.predict(self.data.Z) - self.data.Y) ** 2
+        leverage = np.sum(tangent.features(self.points) ** 2, axis=1).mean()
+        return 9 * (spread + misfit) / (1 + leverage)
+
     def _posterior(self) -> Posterior:
         shares, k = self.shares[len(self.dense) :], self.data.Y.shape[1]
         share = min(float(shares.sum()), 1.0)
         surprises = self.anchor.left_out_residuals**2 / (self.anchor.left_out_variances + 1e-300)
-        tangent, sparse_gain, floor = None, np.zeros(k), np.zeros(k)
+        tangent, sparse_gain = None, np.zeros(k)
         if share:
             best = int(np.argmax(shares))
             member, tangent = self.sparse[best], self.moved[best].tangent()
             sparse_gain = share * member.priors.noise * self.trials[best].surprise
-            # Near round-off the posterior is too sure; what the members visibly miss remains.
-            spread = np.var(self.values[len(self.dense) :][shares > 0], axis=0).mean(axis=0)
-            floor = share * 0.25 * spread
+            sparse_gain = np.minimum(sparse_gain, share * self._largest_gain(member, tangent))
+        # Where the members disagree, some are wrong, however sure each is.
+        blended = np.tensordot(self.shares, self.values, 1)
+        floor = 0.25 * np.tensordot(self.shares, (self.values - blended) ** 2, 1).mean(axis=0)
+        # Leave-one-out flatters a kernel whose parameters were fitted on the same rows.
+        optimism = (1 + 3 * np.sum(self.metric > 0.05) / len(self.data)) ** 2
         return Posterior(
             self.anchor,
             self.data.Z,
             self.metric,
             surprises.mean(axis=1) / (surprises.mean() + 1e-300),
-            (1 - share) * surprises.mean(axis=0),
+            (1 - share) * optimism * surprises.mean(axis=0),
             tangent,
             sparse_gain,
             share,
@@ -126,9 +141,7 @@ class Blend:
     def _project_dense(self, strictness: float) -> tuple[Atoms, Array, Array]:
         """Waves that stand in for the dense members, to a small part of the blend's error."""
         domain, members = self.domain, list(zip(self.shares, self.dense, strict=False))
-        n = int(np.clip(15 * len(self.data), 900, 3900)) // 3
-        Z = np.vstack([domain.typical(2 * n), domain.outlying(n), self.data.Z])
-        weights = np.where(np.arange(len(Z)) < 2 * n, 1, 0.05)
+        Z, weights = domain.covering(int(np.clip(15 * len(self.data), 1800, 3900)))
         # Noise is no excuse for a loose copy.
         error = min(self.errors.mean(), self.anchor.variance(self.points, 0.05).mean())
         return project(
@@ -136,7 +149,8 @@ class Blend:
             Z,
             weights,
             domain.typical(1000),
-            self.anchor.activity * self.data.varies,
+            # Very slow waves could build a polynomial only with huge coefficients.
+            np.maximum(self.anchor.activity * self.data.varies, 0.3 * self.metric),
             max(0.35 * strictness * np.sqrt(error), 1e-12),
             self.rng,
         )

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from sksrfe._typing import Array
-from sksrfe.distributions._joint import Distribution
-from sksrfe.distributions._pool import Pool
+from sksrfe.distributions._joint import Distribution, Gaussian, Product
+from sksrfe.distributions._spread import draw_spread, spread_ratio
 from sksrfe.regression._data import Data
 
 
@@ -35,18 +35,19 @@ class Domain:
             return self._near_data(n, 0.4, 0.01)
         return self._standardized(self.distribution._sample(n, self.rng))
 
-    def outlying(self, n: int) -> Array:
-        """Points at the edges and in the tails."""
-        distribution = self.distribution
-        if distribution is None or isinstance(distribution, Pool):
-            return self._near_data(n, 0.8, 0.1)
-        Z = self.data.Z
-        scores = self.rng.standard_normal((n, distribution._n_latent))
-        widened = self.rng.random(scores.shape) < 2.5 / max(distribution._n_latent, 1)
-        scores = np.where(widened, self.rng.uniform(-5, 5, scores.shape), scores)
-        points = self._standardized(distribution._from_normal(scores))
-        margin = 0.3 * np.ptp(Z, axis=0)
-        return np.clip(points, Z.min(axis=0) - margin, Z.max(axis=0) + margin)
+    def covering(self, n: int) -> tuple[Array, Array]:
+        """Points that reach the edges and the tails, with weights that favour the bulk."""
+        distribution, Z = self.distribution, self.data.Z
+        if isinstance(distribution, Product | Gaussian):
+            scores = np.clip(draw_spread(n, distribution._n_latent, self.rng), -5, 5)
+            points = self._standardized(distribution._from_normal(scores))
+            # No sum of waves can follow a heavy tail to its end.
+            points = np.clip(points, np.minimum(Z.min(axis=0), -40), np.maximum(Z.max(axis=0), 40))
+            weights = 1 / spread_ratio(scores)
+        else:
+            points = np.vstack([self.typical(n - n // 3), self._near_data(n // 3, 0.8, 0.1)])
+            weights = np.arange(n) < n - n // 3
+        return np.vstack([points, Z]), np.r_[weights, np.zeros(len(Z))] + 0.05
 
     def masses(self, metric: Array) -> Array:
         """The share of the distribution that each row stands for.

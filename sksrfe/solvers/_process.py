@@ -40,8 +40,11 @@ class Process:
     @property
     def activity(self) -> Array:
         """How fast the function changes along each input: a frequency, less if seldom used."""
-        inclusion = 1 if self.kernel.inclusion is None else self.kernel.inclusion
-        return self.kernel.scales * np.minimum(30 * inclusion, 1) ** 0.25
+        if self.kernel.inclusion is None:
+            return self.kernel.scales
+        # In an additive function every inclusion is tiny, and only their ratios matter.
+        use = np.minimum(30 * self.kernel.inclusion, 1)
+        return self.kernel.scales * (use / use.max()) ** 0.25
 
     def _cross(self, A: Array, B: Array) -> Array:
         result = np.empty((len(A), len(B)))

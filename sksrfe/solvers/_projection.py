@@ -20,7 +20,7 @@ _SHORTLIST = 200
 _BLOCK = 100
 _N_PROBES = 12
 # The penalty keeps the coefficients below about this, in units of the output's deviation.
-_LARGEST_COEF = 1e4
+_LARGEST_COEF = 1e3
 
 
 def _variations(

@@ -1,6 +1,5 @@
 """Ridge regression on more atoms than rows."""
 
-import numpy as np
 from scipy import linalg
 
 from sksrfe._typing import Array
