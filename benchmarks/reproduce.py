@@ -43,7 +43,10 @@ def measure(store, names, n_repeats, n_jobs, quick):
                     random_state=missing[0],
                 )
                 for repeat, curve in zip(missing, errors.T, strict=True):
-                    store[name, method, repeat] = {"sizes": sizes.tolist(), "errors": curve.tolist()}
+                    store[name, method, repeat] = {
+                        "sizes": sizes.tolist(),
+                        "errors": curve.tolist(),
+                    }
                 print(f"repeat {first + 1}: {name}, {method}", flush=True)
 
 

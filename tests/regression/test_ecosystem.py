@@ -1,0 +1,63 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sksrfe import ActiveSampler, SparseRandomFeatureRegressor, SparseRandomFeatureRegressorCV
+
+
+@parametrize_with_checks(
+    [
+        SparseRandomFeatureRegressor(),
+        SparseRandomFeatureRegressorCV(cv=2),
+        ActiveSampler(SparseRandomFeatureRegressor(500)),
+    ]
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_grid_search_over_a_pipeline(data):
+    X, y, X_test, y_test = data
+    pipeline = make_pipeline(StandardScaler(), SparseRandomFeatureRegressor(200, random_state=0))
+    step = "sparserandomfeatureregressor"
+    grid = {f"{step}__sparsity": [2, 40], f"{step}__sigma_w": [1, 100]}
+    search = GridSearchCV(pipeline, grid, cv=2).fit(X, y)
+    assert search.best_params_ == {f"{step}__sparsity": 40, f"{step}__sigma_w": 1}
+    assert search.score(X_test, y_test) > 0.9999
+
+
+def test_transformed_target(data):
+    X, y, X_test, y_test = data
+    inner = SparseRandomFeatureRegressor(200, random_state=0)
+    model = TransformedTargetRegressor(inner, func=np.log, inverse_func=np.exp).fit(X, np.exp(y))
+    assert_allclose(model.predict(X_test), np.exp(y_test), rtol=1e-3)
+
+
+def test_weights_are_routed(data):
+    X, y, X_test, y_test = data
+    spoilt = np.arange(len(y)) % 5 == 0
+    with config_context(enable_metadata_routing=True):
+        model = SparseRandomFeatureRegressor(200, random_state=0).set_fit_request(
+            sample_weight=True
+        )
+        pipeline = make_pipeline(StandardScaler().set_fit_request(sample_weight=False), model)
+        pipeline.fit(X, y + 100 * spoilt, sample_weight=~spoilt)
+    assert_allclose(pipeline.predict(X_test), y_test, atol=1e-2)
+
+
+@pytest.mark.parametrize("kind", [SparseRandomFeatureRegressor, SparseRandomFeatureRegressorCV])
+def test_dataframes_and_pickles(kind, data):
+    X, y = pd.DataFrame(data[0][:30], columns=["a", "b"]), data[1][:30]
+    model = kind(random_state=0).fit(X, pd.Series(y))
+    assert model.expansion_.input_names == ("a", "b")
+    assert_array_equal(model.predict(X), kind(random_state=0).fit(X.values, y).predict(X.values))
+    assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X, True), model.predict(X, True))
