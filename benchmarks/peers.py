@@ -22,10 +22,10 @@ def varying(marginals):
     return [i for i, marginal in enumerate(marginals) if hasattr(marginal, "ppf")]
 
 
-def fit_gp(X, y, kind=RBF, **options):
+def fit_gp(X, y, kind=RBF, noise=1e-4, **options):
     """One length scale per standardised input, plus white noise down to 1e-10."""
     shape = kind(np.full(X.shape[1], np.sqrt(X.shape[1])), (1e-2, 1e4), **options)
-    kernel = ConstantKernel(1.0, (1e-3, 1e6)) * shape + WhiteKernel(1e-4, (1e-10, 1))
+    kernel = ConstantKernel(1.0, (1e-3, 1e6)) * shape + WhiteKernel(noise, (1e-10, 1))
     model = make_pipeline(StandardScaler(), GaussianProcessRegressor(kernel, normalize_y=True))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)

@@ -55,6 +55,8 @@ class Atoms:
             if not sine.all():
                 angle += np.where(sine, 0, np.pi / 2).astype(Z.dtype)[:, None]
             return np.sin(angle, out=angle)
+        if len(self) == 1:
+            return np.sin(angle) if sine[0] else np.cos(angle)
         cosines, sines = cos_sin(angle)
         angle[~sine], angle[sine] = cosines[~sine], sines[sine]
         return angle

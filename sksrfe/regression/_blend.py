@@ -37,17 +37,33 @@ class Blend:
             for_all_outputs(w, self.data.Z, self.data.Y, self.data.root) for w in self.moved
         ]
         self.values = np.array([m.predict(self.points) for m in (*self.dense, *self.sparse)])
-        # A member far from the dense one must be wrong, whatever its few held-out rows say.
-        gaps = self.values[len(self.dense) :] - self.values[np.argmin(errors)]
-        excess = np.sqrt(np.mean(gaps**2, axis=(1, 2))) - 3 * np.sqrt(self.anchor_error)
-        errors += [
-            self._trial_error(t) + max(e, 0) ** 2 for t, e in zip(self.trials, excess, strict=True)
-        ]
-        shares = (min(errors) / np.array(errors)) ** 1.5
-        shares[shares < 0.03] = 0
-        self.shares = shares / shares.sum()
+        self.shares = self._shares(np.array(errors))
         self.posterior = self._posterior()
         self.errors = self.posterior.variance(self.points).mean(axis=0)
+
+    def _noise_share(self) -> float:
+        """How much of the dense member's error is noise, which no member can remove."""
+        whole, clean = (self.anchor.variance(self.points[:300], s).mean() for s in (1, 0))
+        # What a sparse member can predict is not noise.
+        ratios = sorted(map(self._ratio, self.trials))[:3] or [1.0]
+        credence = np.clip((np.mean(ratios) - 0.5) / 0.3, 0, 1)
+        return float(credence * (1 - clean / (whole + _TINY)))
+
+    def _shares(self, dense_errors: Array) -> Array:
+        """Weigh the members by the part of their held-out error that is their own."""
+        noise, unit = self._noise_share(), self.anchor_error
+        gain = _LAST_FOLD_GAIN + (1 - _LAST_FOLD_GAIN) * noise
+        # A member far from the dense one must be wrong, whatever its few held-out rows say.
+        gaps = self.values[len(self.dense) :] - self.values[np.argmin(dense_errors)]
+        allowed = (3 - 2 * noise) * np.sqrt(unit * (1 - noise))
+        excess = np.maximum(np.sqrt(np.mean(gaps**2, axis=(1, 2))) - allowed, 0)
+        ratios = np.array([self._ratio(trial) for trial in self.trials])
+        if self.trials:  # Under noise, a trial that beats the others is merely lucky.
+            ratios = np.maximum(ratios, noise * max(np.median(ratios), 1))
+        errors = np.r_[dense_errors, gain * unit * ratios + excess**2] - 0.85 * noise * unit
+        shares = (errors.min() / errors) ** 1.5
+        shares[shares < 0.03] = 0
+        return shares / shares.sum()
 
     def relative(self, errors: Array) -> float:
         """Mean squared errors by output, as one RMSE over the standard deviation."""
@@ -61,23 +77,22 @@ class Blend:
     def _error(self, residuals: Array) -> float:
         return float(self.masses @ np.mean(residuals**2, axis=1)) + _TINY
 
-    def _trial_error(self, trial: Trial) -> float:
-        """The error to expect of a trial once it has seen every row.
+    def _ratio(self, trial: Trial) -> float:
+        """A trial's squared error over the best dense member's, on the trial's fold.
 
-        A fold is small, so the trial is compared with the best dense member on the same rows,
-        both in mean square and in mean absolute value.
+        A fold is small, so they are compared both in mean square and in mean absolute value.
         """
         mass = self.masses[trial.held]
         ours, theirs = (
             np.mean(residuals**2, axis=1) + _TINY
             for residuals in (trial.residuals, self.anchor.left_out_residuals[trial.held])
         )
-        ratio = (
-            np.sqrt(mass @ ours / (mass @ theirs))
-            * (mass @ np.sqrt(ours))
-            / (mass @ np.sqrt(theirs))
-        )
-        return float(_LAST_FOLD_GAIN * ratio * self.anchor_error)
+        by_squares = np.sqrt(mass @ ours / (mass @ theirs))
+        return float(by_squares * (mass @ np.sqrt(ours)) / (mass @ np.sqrt(theirs)))
+
+    def _trial_error(self, trial: Trial) -> float:
+        """The error to expect of a trial once it has seen every row."""
+        return _LAST_FOLD_GAIN * self._ratio(trial) * self.anchor_error
 
     def _trials(self, folds: Folds, parallel: Parallel) -> list[Trial]:
         """Try each kind on one fold, and give the other folds to the better, if it has a chance."""
@@ -125,7 +140,8 @@ class Blend:
         blended = np.tensordot(self.shares, self.values, 1)
         floor = 0.25 * np.tensordot(self.shares, (self.values - blended) ** 2, 1).mean(axis=0)
         # Leave-one-out flatters a kernel whose parameters were fitted on the same rows.
-        optimism = (1 + 3 * np.sum(self.metric > 0.05) / len(self.data)) ** 2
+        spare = max(1 - 3 * np.sum(self.metric > 0.05) / len(self.data), 0.25)
+        optimism = min(spare**-2, max(1 / self.anchor_error, 1))
         return Posterior(
             self.anchor,
             self.data.Z,

@@ -5,6 +5,7 @@ norm of the atom's part outside the span, and so takes the atom that lowers the 
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _DEPENDENT = 1e-12
 # Norms outside the span come from subtraction, which resolves no squared norm below this.
 _RESOLUTION = 1e-14
 _SHORTLIST = 256
-_STEPS_PER_SCAN = 16
+_STEPS_PER_SCAN = 32
 _N_PROBES = 15
 _PATIENCE = 0.15
 _PRICE = 1.5
@@ -86,8 +87,7 @@ def _textbook(dictionary: Dictionary, span: Span, recursive: bool) -> Iterator[N
             score /= np.maximum(outside, 0) + span.alpha / dictionary.norms**2 + _RESOLUTION
         for _ in range(_SHORTLIST):
             best = int(np.argmax(np.where(free, score, -1)))
-            rows, norms = dictionary.rows(np.array([best]))
-            added = free[best] and span.add(best, rows[0], norms[0])
+            added = free[best] and span.add(best, *dictionary.row(best))
             free[best] = False
             if added:
                 break
@@ -97,49 +97,55 @@ def _textbook(dictionary: Dictionary, span: Span, recursive: bool) -> Iterator[N
 
 
 def _scan(
-    dictionary: Dictionary, span: Span, recursive: bool, precise: bool, rng: np.random.Generator
-) -> tuple[Array, float]:
-    """Score all atoms in one matrix product; also give the largest correlation."""
+    dictionary: Dictionary, span: Span, probe: bool, precise: bool, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Every atom's squared correlation; with `probe`, its squared norm outside the span too."""
     vectors = span.residual / np.sqrt(span.errors[-1])
     if len(vectors) > _N_PROBES:
         # Many outputs: a random mix of them ranks the atoms nearly as well.
         vectors = rng.standard_normal((_N_PROBES, len(vectors))) @ vectors / np.sqrt(_N_PROBES)
     k = len(vectors)
-    if recursive:
+    if probe:
         # Random probes outside the span measure each atom's part there. Subtracting the part
         # inside from 1 would hide, in single precision, every atom with less than 1e-3 left.
         probes = rng.standard_normal((_N_PROBES, span.n))
         vectors = np.vstack([vectors, probes - probes @ span.basis.conj().T @ span.basis])
-    products = dictionary.correlate(vectors, precise)
-    score = squared_norms(np.ascontiguousarray(products[:, :k]))
-    largest = float(np.sqrt(score.max()))
-    if recursive:
-        outside = squared_norms(np.ascontiguousarray(products[:, k:])) / _N_PROBES
-        score /= outside + span.alpha / dictionary.norms**2 + _RESOLUTION
-    return score, largest
+    parts = np.hsplit(dictionary.correlate(vectors, precise), [k])
+    power, outside = (squared_norms(np.ascontiguousarray(part)) for part in parts)
+    return power, outside / _N_PROBES
 
 
 def _steps_among(
     shortlist: Array, dictionary: Dictionary, span: Span, recursive: bool
 ) -> Iterator[None]:
-    """Step exactly among a few atoms, until their best score has fallen too far."""
-    rows, norms = dictionary.rows(shortlist)
-    outside = 1 - squared_norms(rows @ span.basis.conj().T) if recursive else np.ones(len(rows))
-    slack = span.alpha / norms**2 + _RESOLUTION if recursive else 0
-    free, first, start = np.ones(len(rows), bool), None, span.errors[-1]
-    products = rows @ span.residual.conj().T
-    for _ in range(min(_STEPS_PER_SCAN, len(rows))):
-        score = squared_norms(products) / (np.maximum(outside, 0) + slack)
-        best = int(np.argmax(np.where(free, score, -1)))
-        gain = score[best] / span.errors[-1]
+    """Step among a few atoms, until their best score has fallen too far.
+
+    They are scored in the precision of the last scan, and enter the span in double precision.
+    """
+    rows, start = dictionary.scanned(shortlist), span.errors[-1]
+    eps, unit = np.finfo(rows.dtype).eps, np.sqrt(start)
+    outside = np.ones(len(rows))
+    if recursive:
+        # The norm of the part outside the span keeps twice the digits of 1 - |inside|^2.
+        basis = span.basis.astype(rows.dtype, copy=False)
+        rows -= rows @ basis.conj().T @ basis
+        outside = squared_norms(rows).astype(float)
+        outside += 30 * eps * outside + span.alpha / dictionary.norms[shortlist] ** 2
+        outside += max(_RESOLUTION, (30 * eps) ** 2)
+    least, first = 30 * eps * outside, None
+    products = rows @ (span.residual.conj().T / unit).astype(rows.dtype)
+    for _ in rows:
+        score = squared_norms(products) / np.maximum(outside, least)
+        best = int(score.argmax())
+        gain = score[best] * start / span.errors[-1]
         first = first or gain
         # The products are updated, not recomputed, so a steep fall leaves them no digits.
-        if gain < _PATIENCE * first or span.errors[-1] < 1e-8 * start:
+        if gain <= _PATIENCE * first or span.errors[-1] < np.sqrt(eps) * start:
             return
-        free[best] = False
-        if span.add(int(shortlist[best]), rows[best], norms[best]):
-            overlap = rows @ span.basis[-1].conj()
-            products -= overlap[:, None] * span.removed.conj()
+        outside[best] = np.inf
+        if span.add(int(shortlist[best]), *dictionary.row(shortlist[best])):
+            overlap = rows @ span.basis[-1].conj().astype(rows.dtype)
+            products -= overlap[:, None] * (span.removed.conj() / unit)
             if recursive:
                 outside -= np.abs(overlap) ** 2
             yield
@@ -149,18 +155,26 @@ def _screened(
     dictionary: Dictionary, span: Span, recursive: bool, rng: np.random.Generator
 ) -> Iterator[None]:
     """Scan the dictionary now and then, in single precision for as long as that can see."""
-    precise = False
+    precise, outside, probed = False, np.ones(len(dictionary)), 0
     while True:
         size = len(span.support)
         span.clean()
-        score, largest = _scan(dictionary, span, recursive, precise, rng)
-        if largest < 1e-4 and not precise:
+        # Probes triple the cost of a scan, and what they measure changes slowly.
+        stale = size > 1.5 * probed or span.errors[-1] < 0.03 * span.errors[probed]
+        probe = recursive and (stale or precise)
+        score, measured = _scan(dictionary, span, probe, precise, rng)
+        if score.max() < 1e-8 and not precise:
             precise = True
             continue
+        if probe:
+            outside, probed = measured, size
+        if recursive:
+            score /= outside + span.alpha / dictionary.norms**2 + _RESOLUTION
+        # A longer list costs OMP little, since it need not be projected.
+        length = min(_SHORTLIST * (1 if recursive else 2), len(score) - size)
         score[span.support] = -1
-        length = min(_SHORTLIST, len(score) - size)
         shortlist = np.sort(np.argpartition(-score, length - 1)[:length])
-        yield from _steps_among(shortlist, dictionary, span, recursive)
+        yield from islice(_steps_among(shortlist, dictionary, span, recursive), _STEPS_PER_SCAN)
         if len(span.support) == size:
             if precise:
                 return
@@ -203,7 +217,7 @@ def greedy_pursuit(
         if next(steps, True):
             break
         size = len(span.support)
-        if stop_early and size % _STEPS_PER_SCAN == 0:
+        if stop_early and size % 16 == 0:
             best = np.argmin(selection_cost(np.array(span.errors), span.n, len(dictionary)))
             if size > 1.2 * best + 30:
                 break

@@ -5,14 +5,25 @@ from scipy import linalg
 
 from sksrfe._typing import Array
 from sksrfe.solvers._dictionary import Dictionary, squared_norms
+from sksrfe.solvers._least_squares import solve_upper, triangle
+
+
+def _stacked(rows: Array, targets: Array, penalty: Array) -> Array:
+    """The columns of the atoms and the outputs, over the penalty's rows."""
+    matrix = np.vstack([rows, targets]).T
+    if penalty.any():
+        return np.vstack([matrix, np.sqrt(penalty)[:, None] * np.eye(len(rows), matrix.shape[1])])
+    return matrix
 
 
 def _least_squares(rows: Array, targets: Array, penalty: Array) -> Array:
-    A, b = rows.T, targets.T
-    if penalty.any():
-        A = np.vstack([A, np.diag(np.sqrt(penalty))])
-        b = np.vstack([b, np.zeros((len(rows), b.shape[1]))])
+    A, b = np.hsplit(_stacked(rows, targets, penalty), [len(rows)])
     return linalg.lstsq(A, b, cond=1e-14, lapack_driver="gelsy", check_finite=False)[0]
+
+
+def _unpivoted(rows: Array, targets: Array, penalty: Array) -> Array:
+    R = triangle(_stacked(rows, targets, penalty))[: len(rows)]
+    return solve_upper(*np.hsplit(R, [len(rows)]))
 
 
 def _normal_equations(rows: Array, targets: Array, penalty: Array) -> Array:
@@ -22,12 +33,12 @@ def _normal_equations(rows: Array, targets: Array, penalty: Array) -> Array:
     try:
         factor = linalg.cho_factor(gram, overwrite_a=True, check_finite=False)
     except linalg.LinAlgError:
-        return _least_squares(rows, targets, penalty)
+        return _unpivoted(rows, targets, penalty)
     coef = linalg.cho_solve(factor, rows.conj() @ targets.T, check_finite=False)
     gradient = rows.conj() @ (targets.T - rows.T @ coef) - penalty[:, None] * coef
     correction = linalg.cho_solve(factor, gradient, check_finite=False)
     if np.linalg.norm(correction) > 1e-2 * np.linalg.norm(coef):
-        return _least_squares(rows, targets, penalty)
+        return _unpivoted(rows, targets, penalty)
     return coef + correction
 
 
