@@ -27,8 +27,7 @@ def in_hand(n_jobs):
             SparseRandomFeatureRegressorCV(random_state=0),
         ]
         scores = [cross_val_score(m, X, y, cv=folds, n_jobs=n_jobs).mean() for m in models]
-        # Started at little noise, the GP sticks in a poor optimum on these data.
-        gp = [peers.fit_gp(X[a], y[a], noise=0.3).score(X[b], y[b]) for a, b in folds.split(X)]
+        gp = [peers.fit_gp(X[a], y[a], n_starts=3).score(X[b], y[b]) for a, b in folds.split(X)]
         rows.append([label, *(f"{score:.3f}" for score in (*scores, np.mean(gp)))])
     report.table("in_hand", ["data", "explicit", "self-tuning", "GP"], rows)
 

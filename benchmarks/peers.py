@@ -1,6 +1,7 @@
 """The surrogates that users have today. Each spends a budget and returns a predictor."""
 
 import warnings
+from itertools import takewhile
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -22,14 +23,20 @@ def varying(marginals):
     return [i for i, marginal in enumerate(marginals) if hasattr(marginal, "ppf")]
 
 
-def fit_gp(X, y, kind=RBF, noise=1e-4, **options):
-    """One length scale per standardised input, plus white noise down to 1e-10."""
-    shape = kind(np.full(X.shape[1], np.sqrt(X.shape[1])), (1e-2, 1e4), **options)
-    kernel = ConstantKernel(1.0, (1e-3, 1e6)) * shape + WhiteKernel(noise, (1e-10, 1))
-    model = make_pipeline(StandardScaler(), GaussianProcessRegressor(kernel, normalize_y=True))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return model.fit(X, y)
+def fit_gp(X, y, kind=RBF, n_starts=2, **options):
+    """One length scale per standardised input, plus white noise down to 1e-10.
+
+    From one start the optimiser often sticks, so the likeliest of several fits is kept.
+    """
+    d, models = X.shape[1], []
+    for length, noise in [(np.sqrt(d), 1e-4), (1, 1e-6), (1, 0.1)][:n_starts]:
+        shape = kind(np.full(d, float(length)), (1e-2, 1e4), **options)
+        kernel = ConstantKernel(1.0, (1e-3, 1e6)) * shape + WhiteKernel(noise, (1e-10, 1))
+        model = make_pipeline(StandardScaler(), GaussianProcessRegressor(kernel, normalize_y=True))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            models.append(model.fit(X, y))
+    return max(models, key=lambda model: model[-1].log_marginal_likelihood_value_)
 
 
 def gp_rbf(oracle, marginals, budget, seed, **options):
@@ -63,16 +70,16 @@ def _greatest_variance(model, candidates, n):
     return chosen
 
 
-def gp_active(oracle, marginals, budget, seed):
+def gp_active(oracle, marginals, budget, seed, **options):
     """Five rounds; each takes the greatest posterior variance among 4,000 draws."""
     rng, keep, batch = np.random.default_rng(seed), varying(marginals), budget // 5
     X = latin_hypercube(marginals, budget - 4 * batch, seed)
     y = oracle(X)
     for _ in range(4):
         candidates = draw(marginals, 4000, rng)
-        chosen = _greatest_variance(fit_gp(X[:, keep], y), candidates[:, keep], batch)
+        chosen = _greatest_variance(fit_gp(X[:, keep], y, **options), candidates[:, keep], batch)
         X, y = np.vstack([X, candidates[chosen]]), np.r_[y, oracle(candidates[chosen])]
-    model = fit_gp(X[:, keep], y)
+    model = fit_gp(X[:, keep], y, **options)
     return lambda X: model.predict(X[:, keep])
 
 
@@ -106,22 +113,23 @@ def fit_pce(X, y, marginals, q):
         order = ot.HyperbolicAnisotropicEnumerateFunction(d, q)
     families = [ot.StandardDistributionPolynomialFactory(m) for m in inputs]
     # Whole degrees only, to 2,000 terms; past degree 30 the polynomials overflow.
-    sizes = (order.getBasisSizeFromTotalDegree(degree) for degree in range(1, 31))
-    n_terms = 0
-    for size in sizes:
-        if size > 2000:
-            break
-        n_terms = size
-    selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
-    algorithm = ot.FunctionalChaosAlgorithm(
-        ot.Sample(X),
-        ot.Sample(y[:, None]),
-        ot.JointDistribution(inputs),
-        ot.FixedStrategy(ot.OrthogonalProductPolynomialFactory(families, order), n_terms),
-        ot.LeastSquaresStrategy(selection),
+    sizes = list(
+        takewhile(lambda n: n <= 2000, map(order.getBasisSizeFromTotalDegree, range(1, 31)))
     )
-    algorithm.run()
-    return algorithm.getResult()
+    selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
+    results = []
+    # High degrees can mislead LARS, so the degree is chosen by leave-one-out as well.
+    for n_terms in {*sizes[2:12:3], sizes[-1]}:
+        algorithm = ot.FunctionalChaosAlgorithm(
+            ot.Sample(X),
+            ot.Sample(y[:, None]),
+            ot.JointDistribution(inputs),
+            ot.FixedStrategy(ot.OrthogonalProductPolynomialFactory(families, order), n_terms),
+            ot.LeastSquaresStrategy(selection),
+        )
+        algorithm.run()
+        results.append(algorithm.getResult())
+    return min(results, key=lambda result: min(result.getErrorHistory()))
 
 
 def pce_total(oracle, marginals, budget, seed, q=1.0):

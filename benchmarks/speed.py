@@ -54,17 +54,17 @@ def pursuits():
 
 def defaults():
     X, y = sample(1000, 5)
-    model, gp, many = regressor(), peers.fit_gp(X, y), sample(10**6, 5)[0]
+    model, gp, many = regressor(), peers.fit_gp(X, y, n_starts=1), sample(10**6, 5)[0]
     yield (
         "default fit",
         "GP",
-        *seconds(lambda: model.fit(X, y), lambda: peers.fit_gp(X, y), repeats=2),
+        *seconds(lambda: model.fit(X, y), lambda: peers.fit_gp(X, y, n_starts=1), repeats=2),
     )
     cv = SparseRandomFeatureRegressorCV(random_state=0)
     yield (
         "self-tuning fit",
         "GP",
-        *seconds(lambda: cv.fit(X, y), lambda: peers.fit_gp(X, y), repeats=1),
+        *seconds(lambda: cv.fit(X, y), lambda: peers.fit_gp(X, y, n_starts=1), repeats=1),
     )
     # In one piece the GP would need 8 GB at a time.
     pieces = np.array_split(many, 2000)
@@ -98,7 +98,7 @@ def whole_run():
     for seed in range(3):
         totals += seconds(
             ActiveSampler(None, oracle, marginals, random_state=seed).fit,
-            lambda seed=seed: peers.gp_active(oracle, marginals, 200, seed),
+            lambda seed=seed: peers.gp_active(oracle, marginals, 200, seed, n_starts=1),
             repeats=1,
         )
     yield "default run, 200 evaluations of Borehole", "active GP", *totals / 3
