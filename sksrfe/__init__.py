@@ -9,6 +9,9 @@ from sksrfe.christoffel._metropolis import MetropolisHastings
 from sksrfe.distributions._pool import Pool
 from sksrfe.distributions._region import Region
 from sksrfe.features._expansion import Expansion
+from sksrfe.plotting._convergence import ConvergenceDisplay
+from sksrfe.plotting._sampling import SamplingDisplay
+from sksrfe.plotting._sensitivity import SensitivityDisplay
 from sksrfe.regression._cv import SparseRandomFeatureRegressorCV
 from sksrfe.regression._regressor import SparseRandomFeatureRegressor
 
@@ -17,10 +20,13 @@ __version__ = "0.1.0"
 __all__ = [
     "ActiveSampler",
     "ChristoffelMeasure",
+    "ConvergenceDisplay",
     "Expansion",
     "MetropolisHastings",
     "Pool",
     "Region",
+    "SamplingDisplay",
+    "SensitivityDisplay",
     "SparseRandomFeatureRegressor",
     "SparseRandomFeatureRegressorCV",
     "convergence_curve",

@@ -59,7 +59,7 @@ class Ledger:
             for table, rows in zip(tables, stored, strict=True):
                 newer += table[len(rows) :]
                 table += rows[len(table) :]
-            self.output_shape = next((np.shape(e.y) for e in self.having("done")), None)
+            self.output_shape = next((e.y.shape for e in self.evaluations if e.y is not None), None)
             self._journal = journal
             try:
                 self._save(newer)
@@ -96,7 +96,7 @@ class Ledger:
 
     def accepts(self, shape: tuple[int, ...]) -> bool:
         known = shape if self.output_shape is None else self.output_shape
-        return len(shape) <= 1 and np.prod(shape) == np.prod(known) > 0
+        return len(shape) <= 1 and bool(np.prod(shape) == np.prod(known) > 0)
 
     def tell(self, X: Array, y: Array) -> int:
         """Match results to their requests, and return how many are new failures.

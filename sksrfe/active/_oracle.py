@@ -77,7 +77,7 @@ class _Batch:
         try:
             if np.iscomplexobj(value):
                 raise TypeError("they are complex; return the two parts as two outputs")
-            values = np.ma.filled(np.ma.array(value, dtype=float, copy=True), np.nan)
+            values: Array = np.ma.filled(np.ma.array(value, dtype=float, copy=True), np.nan)
         except (TypeError, ValueError) as error:
             problem = f"values that are not an array of real numbers ({error})"
         else:
@@ -91,7 +91,7 @@ class _Batch:
         expected = (
             f"map {n} points to shape ({n},) or ({n}, k); set vectorized=False if it takes one point"
             if vectorized
-            else "map one point to a number or to shape (k,); set vectorized=True if it takes many"
+            else "map one point to a number or shape (k,); set vectorized=True if it takes many"
         )
         refusal = ValueError(
             f"The oracle returned {problem}. With vectorized={vectorized} it must {expected}. "

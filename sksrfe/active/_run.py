@@ -138,8 +138,8 @@ class Run:
         tested = [e for e in tested if (e.round or 0) >= (first or 0)]
         if len(tested) < 5:
             return float("nan")
-        y = np.array([np.ravel(e.y) for e in tested])
-        errors = y - np.array([np.ravel(e.prediction) for e in tested])
+        y = np.array([e.y for e in tested]).reshape(len(tested), -1)
+        errors = y - np.array([e.prediction for e in tested]).reshape(y.shape)
         weights = np.array([1 / (e.density or 1) for e in tested])
         variance = weights @ (y - np.average(y, axis=0, weights=weights)) ** 2
         varies = np.ptp(y, axis=0) > 0

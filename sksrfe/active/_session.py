@@ -88,7 +88,8 @@ def check_points(X: Any, names: tuple[str, ...] | None, d: int) -> Array:
     )
     if points.shape[1] != d:
         raise ValueError(
-            f"X has {points.shape[1]} features, but ActiveSampler is expecting {d} features as input."
+            f"X has {points.shape[1]} features, but ActiveSampler is expecting {d} features "
+            "as input."
         )
     return points
 
@@ -217,7 +218,7 @@ def session(
     with ExitStack() as stack:
         try:
             if fresh:
-                vars(sampler).pop("feature_names_in_", None)
+                sampler.__dict__.pop("feature_names_in_", None)
             given = X is not None or y is not None
             if given:
                 X, y = _check_results(sampler, run, X, y, fresh)
@@ -238,12 +239,12 @@ def session(
                     f"{run.ledger.output_shape}. Give the same outputs every time."
                 )
         except BaseException:
-            vars(sampler).clear()
-            vars(sampler).update(before)
+            sampler.__dict__.clear()
+            sampler.__dict__.update(before)
             raise
         sampler._run = run
         if fresh:
-            vars(sampler).pop("estimator_", None)
+            sampler.__dict__.pop("estimator_", None)
         try:
             if given and (n_failed := run.ledger.tell(X, y)):
                 message = (

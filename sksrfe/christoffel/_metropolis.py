@@ -136,7 +136,7 @@ def walk(
             value = target(proposal)
             accept = value - current > -rng.standard_exponential(n_chains)
             Z, current = np.where(accept[:, None], proposal, Z), np.where(accept, value, current)
-            accepted, proposed = accepted + np.count_nonzero(accept), proposed + n_chains
+            accepted, proposed = accepted + int(accept.sum()), proposed + n_chains
             if step <= 0 and proposed >= _TUNING_BATCH:
                 step_size = tuned(step_size, accepted / proposed, d)
                 accepted = proposed = 0

@@ -33,7 +33,7 @@ def least_variance(
     free, squares = appeal > 0, np.empty_like(covariance)
     # The updates leave round-off of this size, which must not pass for variance.
     noise = noise + 1e-13 * np.abs(covariance.diagonal()) + 1e-300
-    for step in range(n_known + min(n, np.count_nonzero(free))):
+    for step in range(n_known + min(n, int(free.sum()))):
         variance = np.maximum(covariance.diagonal(), 0)
         best = step
         if step >= n_known:

@@ -105,8 +105,8 @@ def aligned(distribution: Distribution, names: tuple[str, ...] | None, d: int) -
     """Check a distribution against a model's inputs, and put it in their order."""
     if distribution._n_inputs != d:
         raise ValueError(
-            f"The distribution has {distribution._n_inputs} inputs, but the model has {d}. Give one "
-            "entry per input."
+            f"The distribution has {distribution._n_inputs} inputs, but the model has {d}. Give "
+            "one entry per input."
         )
     own = distribution._names
     if names is None or own is None or names == own:

@@ -44,7 +44,7 @@ def wave_rule(
         fast = np.ptp(x, axis=1) * frequency > _RADIANS_PER_PANEL
         need = np.where(fast, mass.sum(axis=1), np.where(error > 1e-14, error, 0))
         # A heavy tail cannot be resolved to its end: spend the panels where the mass is.
-        allowed = min(np.count_nonzero(need > 1e-20), spare // 4 if depth else 0)
+        allowed = min(int(np.sum(need > 1e-20)), spare // 4 if depth else 0)
         split = np.zeros(len(low), bool)
         split[np.argsort(-need)[:allowed]] = True
         spare -= allowed

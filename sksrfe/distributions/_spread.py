@@ -14,11 +14,15 @@ def _components(d: int) -> tuple[Array, Array]:
     return np.array([1, 1 + 1.5 / np.sqrt(max(d, 1)), 1, 1]), chances
 
 
-def draw_spread(n: int, d: int, rng: np.random.Generator) -> Array:
+def draw_widths(n: int, d: int, rng: np.random.Generator) -> Array:
+    """The factors that turn standard normal scores into draws from the proposal."""
     deviations, chances = _components(d)
     which = np.arange(n)[:, None] % len(deviations)
-    widened = rng.random((n, d)) < chances[which]
-    return rng.standard_normal((n, d)) * np.where(widened, _WIDE, deviations[which])
+    return np.where(rng.random((n, d)) < chances[which], _WIDE, deviations[which])
+
+
+def draw_spread(n: int, d: int, rng: np.random.Generator) -> Array:
+    return draw_widths(n, d, rng) * rng.standard_normal((n, d))
 
 
 def _log_ratio(Z: Array, deviation: float) -> Array:

@@ -10,6 +10,7 @@ from sksrfe.features._atoms import Atoms
 from sksrfe.regression._domain import Domain
 from sksrfe.regression._members import POOLING, Trial, fit_dense
 from sksrfe.regression._posterior import Posterior
+from sksrfe.solvers._process import Process
 from sksrfe.solvers._projection import project
 from sksrfe.solvers._refine import Tangent, Waves, for_all_outputs
 
@@ -36,7 +37,8 @@ class Blend:
         self.sparse = [
             for_all_outputs(w, self.data.Z, self.data.Y, self.data.root) for w in self.moved
         ]
-        self.values = np.array([m.predict(self.points) for m in (*self.dense, *self.sparse)])
+        members: list[Process | Waves] = [*self.dense, *self.sparse]
+        self.values = np.array([member.predict(self.points) for member in members])
         self.shares = self._shares(np.array(errors))
         self.posterior = self._posterior()
         self.errors = self.posterior.variance(self.points).mean(axis=0)

@@ -46,7 +46,7 @@ class Domain:
             weights = 1 / spread_ratio(scores)
         else:
             points = np.vstack([self.typical(n - n // 3), self._near_data(n // 3, 0.8, 0.1)])
-            weights = np.arange(n) < n - n // 3
+            weights = np.repeat([1.0, 0.0], [n - n // 3, n // 3])
         return np.vstack([points, Z]), np.r_[weights, np.zeros(len(Z))] + 0.05
 
     def masses(self, metric: Array) -> Array:

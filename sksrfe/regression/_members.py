@@ -71,7 +71,7 @@ def fit_sparse(data: Data, kind: str, scales: Array, rng: np.random.Generator) -
     A "masked" member has many waves, which keep their zero entries; a "free" one has a few,
     which may turn in any direction.
     """
-    n, d, Y = len(data), np.count_nonzero(scales), principal_outputs(data.Y)
+    n, d, Y = len(data), int(np.count_nonzero(scales)), principal_outputs(data.Y)
     size = min(n // 5, 40) if kind == "masked" else min(n // (d + 2), 150 // d + 2, 14)
     start = _greedy_frequencies(data, Y, scales, max(size, 1), rng)
     if kind == "masked":

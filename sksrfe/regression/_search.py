@@ -217,7 +217,7 @@ class Search:
         # A cosine and a sine of one frequency become one wave, whose phase is free.
         first = np.sort(np.unique(fit.atoms.frequencies, axis=0, return_index=True)[1])
         start, data = fit.atoms.frequencies[first], self.data.at_most(SEARCH_ROWS // 2, self.rng)
-        n_free = np.count_nonzero(start)
+        n_free = int(np.count_nonzero(start))
         require_memory(
             64 * (n_free * (n_free + len(data)) + len(self.data) * len(start)),
             f"refine=True with {n_free:,} frequency entries",

@@ -98,7 +98,7 @@ class Dictionary:
 
     def correlate(self, vectors: Array, precise: bool) -> Array:
         """Inner products of every atom with each row of `vectors`: (n_atoms, n_vectors)."""
-        result = np.empty((len(self), len(vectors)), self.dtype)
+        result: Array = np.empty((len(self), len(vectors)), self.dtype)
         for part, rows in self._blocks(precise):
             result[part] = rows @ vectors.conj().T.astype(rows.dtype)
         result /= self.norms[:, None]

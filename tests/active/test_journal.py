@@ -131,13 +131,15 @@ def test_the_wrong_file_is_refused_untouched(sampler, path, change, message):
 
 
 def test_a_running_journal_is_refused(sampler, path):
-    script = "import sys, sksrfe; sksrfe.ActiveSampler(None, None, [(0, 1)] * 2, journal=sys.argv[1]).ask()"
+    script = "import sksrfe; sksrfe.ActiveSampler(None, None, [(0, 1)] * 2, journal=%r).ask()"
 
     def oracle(X):
         before = path.read_bytes()
         with pytest.raises(RuntimeError, match="in use"):
             sampler(journal=path).ask()
-        other = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
+        other = subprocess.run(
+            [sys.executable, "-c", script % str(path)], capture_output=True, text=True
+        )
         assert "in use" in other.stderr and path.read_bytes() == before
         return X[:, 0]
 
