@@ -88,7 +88,12 @@ def family(n_jobs):
         for label, parameters in FAMILY.items()
     }
     estimators["CAS4DL"] = Network(
-        (30, 30), "tanh", solver="lbfgs", alpha=1e-6, max_iter=500, tol=1e-9
+        hidden_layer_sizes=(30, 30),
+        activation="tanh",
+        solver="lbfgs",
+        alpha=1e-6,
+        max_iter=500,
+        tol=1e-9,
     )
     estimators["self-tuning"] = None
     rows = []

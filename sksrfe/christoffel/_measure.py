@@ -29,10 +29,10 @@ def require_gram(n_atoms: int, cure: str) -> None:
 
 
 class ChristoffelMeasure:
-    r"""The distribution from which a space of functions is best learned by least squares.
+    """The distribution from which a space of functions is best learned by least squares.
 
-    Its density against the inputs' distribution is :math:`K(x) / r`, where
-    :math:`K(x) = \sum_j |\psi_j(x)|^2` for an orthonormal basis :math:`\psi_1, \dots, \psi_r`.
+    Its density against the inputs' distribution is K(x) / r, where K is the sum of the
+    squared moduli of r orthonormal basis functions.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ class ChristoffelMeasure:
     gram : ndarray of shape (n_functions, n_functions)
         The inner products of the basis functions under the distribution.
     rank : int
-        The dimension :math:`r` that is left after the cut.
+        The dimension r that is left after the cut.
 
     Examples
     --------

@@ -30,19 +30,18 @@ def _frozen(name: str, value: ArrayLike, dtype: Any, shape: tuple[int, ...]) -> 
 
 
 class Expansion:
-    r"""A sum of waves: the fitted function, as a read-only value.
+    """A sum of waves: the fitted function, as a read-only value.
 
-    With :math:`z = (x - \text{center}) / \text{scale}`, its value is
-    :math:`\text{intercept} + \operatorname{Re} \sum_j c_j \exp(i \langle w_j, z \rangle)`.
-    A ReLU expansion has :math:`\max(\langle w_j, z \rangle + b_j, 0)` in place of the waves.
+    With z = (x - center) / scale, its value is intercept + Re Σ c exp(i⟨w, z⟩), summed over
+    the atoms. A ReLU expansion has max(⟨w, z⟩ + b, 0) in place of the waves.
     Call it on points of shape (n, n_inputs) to evaluate it.
 
     Parameters
     ----------
     frequencies : array-like of shape (n_atoms, n_inputs)
-        The :math:`w_j`.
+        Each atom's w.
     coef : array-like of shape (n_atoms,) or (n_atoms, n_outputs)
-        The complex :math:`c_j`. A cosine's is real, and a sine's imaginary.
+        Each atom's complex c. A cosine's is real, and a sine's imaginary.
     intercept : float or array-like of shape (n_outputs,), default=0.0
         The constant term.
     center : float or array-like of shape (n_inputs,), default=0.0
@@ -53,7 +52,7 @@ class Expansion:
         "cos" or "sin" for each atom, or "exp" or "relu" for all. They set the space that
         :meth:`basis` spans.
     offsets : float or array-like of shape (n_atoms,), default=0.0
-        The :math:`b_j` of ReLU atoms.
+        The b of ReLU atoms.
     input_names : sequence of str, default=None
         If given, the columns of a DataFrame are matched by name.
 
