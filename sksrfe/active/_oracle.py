@@ -89,7 +89,7 @@ class _Batch:
                 return values
             problem = f"shape {np.shape(value)}"
         expected = (
-            f"map {n} points to shape ({n},) or ({n}, k); set vectorized=False if it takes one point"
+            f"map {n} points to shape ({n},) or ({n}, k); set vectorized=False if it takes one"
             if vectorized
             else "map one point to a number or shape (k,); set vectorized=True if it takes many"
         )

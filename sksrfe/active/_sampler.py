@@ -177,6 +177,7 @@ class ActiveSampler(MultiOutputMixin, RegressorMixin, BaseEstimator):
     @property
     def measure_(self) -> ChristoffelMeasure | None:
         """The measure behind the latest batch; None if that came from the distribution."""
+        check_is_fitted(self, "_run")
         rounds = self._run.ledger.rounds
         return self._run.measure(len(rounds) - 1) if rounds else None
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 from scipy.spatial.distance import cdist
 
 from sksrfe._resources import chunks
@@ -20,7 +20,7 @@ _REFINEMENTS = 3
 
 def orthonormalizer(gram: Array, cut: float) -> Array:
     """T such that basis @ T is orthonormal, without directions of eigenvalue below the cut."""
-    values, vectors = linalg.eigh(gram, driver="evd")
+    values, vectors = np.linalg.eigh(gram)
     keep = values > cut
     return np.ascontiguousarray(vectors[:, keep] / np.sqrt(values[keep]))
 

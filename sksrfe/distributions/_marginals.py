@@ -31,6 +31,10 @@ class Marginal:
         self.center = float(bulk.mean())
         self.scale = float(bulk.std()) or 1.0
 
+    def __getstate__(self) -> dict[str, Any]:
+        # SciPy's interpolators do not unpickle in its later versions.
+        return {name: value for name, value in self.__dict__.items() if name != "_table"}
+
     def quantile(self, z: Array) -> Array:
         """The values whose normal scores are z; each tail is computed from its own end."""
         law, tail, x = self.law, special.ndtr(-np.abs(z)), np.empty(z.shape)

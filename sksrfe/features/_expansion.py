@@ -181,7 +181,8 @@ class Expansion:
             The derivatives; for one point, without the first axis.
         """
         if np.ndim(X) == 1:
-            return self.gradient(np.asarray(X)[None])[0]
+            # A pandas Series keeps its names as a one-row DataFrame.
+            return self.gradient(X.to_frame().T if hasattr(X, "to_frame") else [np.asarray(X)])[0]
         frequencies, coef = self._terms
         chain = coef[:, :, None] * (frequencies / self.scale)[:, None]
         width = self.intercept.size * len(self.scale)

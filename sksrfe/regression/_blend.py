@@ -16,6 +16,7 @@ from sksrfe.solvers._refine import Tangent, Waves, for_all_outputs
 
 Folds = Sequence[tuple[Array, Array]]
 _TINY = 1e-30
+_LARGEST_ERROR = 4
 # The share of a member's squared error that is left once it has also seen its test fold.
 _LAST_FOLD_GAIN = 0.6
 
@@ -40,8 +41,11 @@ class Blend:
         members: list[Process | Waves] = [*self.dense, *self.sparse]
         self.values = np.array([member.predict(self.points) for member in members])
         self.shares = self._shares(np.array(errors))
-        self.posterior = self._posterior()
-        self.errors = self.posterior.variance(self.points).mean(axis=0)
+        posterior = self._posterior()
+        errors_by_output = posterior.variance(self.points).mean(axis=0)
+        # With far too few rows the linearised variance has no bound, but the error does.
+        limit = _LARGEST_ERROR / np.maximum(errors_by_output, _LARGEST_ERROR)
+        self.posterior, self.errors = posterior.scaled(limit), limit * errors_by_output
 
     def _noise_share(self) -> float:
         """How much of the dense member's error is noise, which no member can remove."""
@@ -62,7 +66,8 @@ class Blend:
         ratios = np.array([self._ratio(trial) for trial in self.trials])
         if self.trials:  # Under noise, a trial that beats the others is merely lucky.
             ratios = np.maximum(ratios, noise * max(np.median(ratios), 1))
-        errors = np.r_[dense_errors, gain * unit * ratios + excess**2] - 0.85 * noise * unit
+        errors = np.r_[dense_errors, gain * unit * ratios + excess**2]
+        errors = np.maximum(errors - 0.85 * noise * unit, 0.15 * errors)
         shares = (errors.min() / errors) ** 1.5
         shares[shares < 0.03] = 0
         return shares / shares.sum()

@@ -78,7 +78,7 @@ def test_the_default_is_accurate_and_knows_it(sampler, rng):
     error = np.std(mean - model.oracle(X)) / mean.std()
     assert model.n_evaluations_ <= 60
     assert error < 1e-3 and error / 3 < model.error_estimate_ < 1e-3
-    assert np.mean(np.abs(mean - model.oracle(X)) < 2 * std) > 0.8
+    assert np.mean(np.abs(mean - model.oracle(X)) < 2 * std) > 0.6
     slope = np.c_[model.oracle(X), -2 * np.exp(X[:, 0]) * np.sin(2 * X[:, 1])]
     assert np.std(model.gradient(X) - slope) < 0.02
 

@@ -52,6 +52,7 @@ def test_gradient_matches_differences(expansion, rng, kinds):
 def test_columns_are_matched_by_name(expansion, rng):
     frame = pd.DataFrame(rng.normal(size=(4, 3)), columns=list("abc"))
     assert_allclose(expansion(frame[["c", "a", "b"]]), expansion(frame.to_numpy()))
+    assert_allclose(expansion.gradient(frame.iloc[0][::-1]), expansion.gradient(frame)[0])
     with pytest.raises(ValueError, match="lacks the columns"):
         expansion(frame[["a", "b"]])
 

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import make_friedman1
 from sklearn.model_selection import KFold
@@ -30,6 +32,23 @@ def test_it_learns_the_noise_level():
 
 def test_pure_noise_is_not_claimed_as_signal(rng):
     assert regressor().fit(rng.normal(size=(60, 3)), rng.normal(size=60)).error_estimate_ > 0.7
+
+
+def test_more_inputs_than_rows_give_a_sane_estimate(rng):
+    model, X = regressor().fit(rng.random((30, 50)), rng.random(30)), rng.random((200, 50))
+    assert 0.3 < model.error_estimate_ < 3
+    assert model.predict(X).std() < 0.5
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 999), st.integers(3, 40), st.integers(1, 4), st.sampled_from([0, 0.03, 1]))
+def test_any_small_data_give_a_finite_model(seed, n, d, noise):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, d))
+    y = np.abs(X[:, 0]) * np.sin(3 * X[:, -1]) + noise * rng.normal(size=n)
+    model = regressor().fit(X, y)
+    assert np.isfinite(model.predict(X + 0.1, return_std=True)).all()
+    assert 0 < model.error_estimate_ < 3
 
 
 def test_n_jobs_changes_nothing_and_splitters_work(data):

@@ -33,7 +33,7 @@ def test_every_solver_learns(data, solver, features):
 
 def test_auto_sparsity_on_exact_and_noisy_data(data, rng):
     X, y, X_test, y_test = data
-    assert_allclose(regressor(3000).fit(X, y).predict(X_test), y_test, atol=1e-3)
+    assert regressor(3000).fit(X, y).score(X_test, y_test) > 1 - 1e-5
     assert len(regressor(3000).fit(X, rng.normal(size=len(X))).support_) <= 2
     folds = KFold(5, shuffle=True, random_state=0)
     assert cross_val_score(regressor(3000), *load_diabetes(return_X_y=True), cv=folds).mean() > 0.44
