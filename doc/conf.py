@@ -1,4 +1,8 @@
+import logging
+
 import sksrfe
+
+logging.getLogger("skfem").setLevel(logging.WARNING)
 
 project = "sksrfe"
 copyright = "2026, the sksrfe developers"

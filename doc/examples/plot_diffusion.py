@@ -58,8 +58,8 @@ left.set(xlabel="x", ylabel="u")
 left.legend()
 for name, total, style in zip(inputs, indices.total_order.T, ["-", "--", "-.", ":"], strict=True):
     right.plot(line, total, style, label=name)
-right.set(xlabel="x", ylabel="total Sobol index")
-right.legend()
+right.set(xlabel="x", ylabel="total Sobol index", ylim=(0, 0.9))
+right.legend(ncols=2)
 plt.show()
 
 # %%

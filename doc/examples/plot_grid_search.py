@@ -15,7 +15,7 @@ from sksrfe import SparseRandomFeatureRegressor
 X = np.random.default_rng(0).uniform(-1, 1, (400, 2))
 y = 1 / (1 + 4 * X[:, 0] ** 2 + 2 * X[:, 1] ** 2)
 
-grid = {"sparsity": [10, 30, 90], "sigma_w": [0.1, 0.3, 1, 3, 10]}
+grid = {"sparsity": [10, 30, 90], "sigma_w": [0.1, 0.3, 1, 3, 10, 30, 100]}
 model = SparseRandomFeatureRegressor(1000, random_state=0)
 search = GridSearchCV(model, grid, scoring="neg_root_mean_squared_error", cv=3).fit(X, y)
 print(search.best_params_)

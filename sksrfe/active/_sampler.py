@@ -104,7 +104,7 @@ class ActiveSampler(MultiOutputMixin, RegressorMixin, BaseEstimator):
         smallest singular value; NaN without boosting) and "error_estimate".
     n_features_in_ : int
         The number of inputs.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if the distribution or the data give any.
 
     Examples

@@ -59,7 +59,7 @@ class SparseRandomFeatureRegressorCV(ExpansionRegressor):
         The constant term.
     n_features_in_ : int
         The number of inputs.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     See Also

@@ -96,7 +96,7 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
         The solver's steps.
     n_features_in_ : int
         The number of inputs.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     See Also
