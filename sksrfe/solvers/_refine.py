@@ -187,6 +187,16 @@ class Waves:
 
     def tangent(self) -> "Tangent":
         """The posterior of the linearised model, for the first output."""
+        waves, noise = self, self.priors.noise
+        while True:
+            tangent = waves._tangent()
+            # No row's own leverage can exceed one. If it does, the noise is below round-off.
+            if noise > 1 or np.sum((tangent.features(self.Z).T * self.root) ** 2, axis=0).max() < 2:
+                return tangent
+            noise *= 100
+            waves = self.moved(self.frequencies, replace(self.priors, noise=noise))
+
+    def _tangent(self) -> "Tangent":
         inside, jacobian = self.linearise()
         inverse = lapack.dtrtri(self.R)[0]
         T = (

@@ -83,6 +83,13 @@ def test_the_default_is_accurate_and_knows_it(sampler, rng):
     assert np.std(model.gradient(X) - slope) < 0.02
 
 
+def test_a_fit_at_round_off_still_explores_the_tails():
+    model = ActiveSampler(
+        None, lambda X: np.exp(X[:, 0]), stats.norm(), batch_size=200, random_state=0
+    )
+    assert model.partial_fit().ask().max() > 4
+
+
 def test_a_new_batch_tests_the_previous_model(sampler, rng):
     model, X = sampler(estimator__sparsity=4, batch_size=100).partial_fit(), rng.random((5000, 2))
     assert np.isnan(model.error_estimate_)
