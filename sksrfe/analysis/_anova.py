@@ -99,7 +99,7 @@ class Anova:
         """The variance, and if `totals` the part of it in which each input is involved."""
         # The first-order parts bound the variance from below, and so the digits that cancel.
         least = self.first_order().sum(axis=1)[self.coef.any(axis=0)].min(initial=1)
-        n_limbs = next((n + 1 for n in range(3) if _EPS / 2 ** (BITS * n) < 1e-8 * least), 4)
+        n_limbs = next((n + 1 for n in range(3) if _EPS / 2 ** (BITS * n) < 1e-6 * least), 4)
         parts = np.zeros((len(self.unit), 1 + self.n_inputs))
         if self.used:
             columns = [0, *(1 + j for j in self.used if totals)]
