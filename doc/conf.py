@@ -20,6 +20,8 @@ templates_path = ["_templates"]
 default_role = "literal"
 html_theme = "furo"
 html_title = "sksrfe"
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
