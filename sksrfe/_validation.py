@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sksrfe._typing import Seed
+from sksrfe._typing import Array, Seed
 
 
 def is_integer(value: Any) -> bool:
@@ -72,3 +72,13 @@ def in_order(X: Any, names: Sequence[str] | None) -> Any:
             "with the inputs in that order."
         )
     return X[list(names)]
+
+
+def as_points(X: Any, names: Sequence[str] | None, d: int, dtype: Any = float) -> Array:
+    """X as an array with a column for each of the d inputs, in the order of `names`."""
+    points = np.asarray(in_order(X, names), dtype)
+    if points.ndim != 2 or points.shape[1] != d:
+        raise ValueError(
+            f"X must have shape (n_points, {d}); got {points.shape}. Pass one point x as [x]."
+        )
+    return points

@@ -111,4 +111,4 @@ def _draw(
 ) -> Array:
     # A rejected move repeats a point; a few to spare save a second burn-in.
     spare = n // 8 + 2 if chain and chain.n_chains else 0
-    return np.vstack(list(measure._walk(n + spare, chain, rng).points))
+    return measure._walk(n + spare, chain, rng).draws

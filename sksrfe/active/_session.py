@@ -40,7 +40,13 @@ _OPTIONS: dict[str, tuple[Any, ...]] = {
     "on_error": ("warn", "raise"),
     "vectorized": (True, False),
 }
-_HISTORY = ("n_evaluations", "n_failures", "rank", "stability", "error_estimate")
+_HISTORY = {
+    "n_evaluations": int,
+    "n_failures": int,
+    "rank": int,
+    "stability": float,
+    "error_estimate": float,
+}
 
 
 def check_parameters(sampler: "ActiveSampler") -> None:
@@ -191,10 +197,8 @@ def _publish(sampler: "ActiveSampler", run: Run) -> None:
     sampler.failures_ = [Failure(e.x.copy(), str(e.cause)) for e in failed]
     sampler.n_evaluations_ = len(done) + len(failed)
     sampler.history_ = {"round": np.arange(1, len(ledger.history) + 1)} | {
-        name: np.array(
-            [getattr(step, name) for step in ledger.history], int if name[0] in "nr" else float
-        )
-        for name in _HISTORY
+        name: np.array([getattr(step, name) for step in ledger.history], dtype)
+        for name, dtype in _HISTORY.items()
     }
 
 

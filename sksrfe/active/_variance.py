@@ -59,7 +59,7 @@ class VarianceMeasure(ChristoffelMeasure):
         """Distinct draws, and the masses by which they represent the distribution."""
         # The starts already follow the measure, and selection does the rest.
         chain = chain or MetropolisHastings(burn_in=0, thinning=1)
-        drawn = np.vstack(list(self._walk(max(_N_CANDIDATES, 4 * n), chain, rng).points))
+        drawn = self._walk(max(_N_CANDIDATES, 4 * n), chain, rng).draws
         X, counts = np.unique(drawn, axis=0, return_counts=True)
         return X, counts / self._density(X)
 

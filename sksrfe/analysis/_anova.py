@@ -8,6 +8,7 @@ then norms of small arrays, and the rest is summed in extended precision.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate, combinations, combinations_with_replacement
 
 import numpy as np
@@ -79,6 +80,7 @@ class Anova:
         """The coefficients, once every input but those kept is averaged out."""
         return self.coef * np.delete(self.means, kept, axis=0).prod(axis=0)[:, None]
 
+    @cached_property
     def first_order(self) -> Array:
         parts = np.zeros((len(self.unit), self.n_inputs))
         for i, rest in enumerate(self.rests):
@@ -98,7 +100,7 @@ class Anova:
     def variances(self, totals: bool) -> tuple[Array, Array]:
         """The variance, and if `totals` the part of it in which each input is involved."""
         # The first-order parts bound the variance from below, and so the digits that cancel.
-        least = self.first_order().sum(axis=1)[self.coef.any(axis=0)].min(initial=1)
+        least = self.first_order.sum(axis=1)[self.coef.any(axis=0)].min(initial=1)
         n_limbs = next((n + 1 for n in range(3) if _EPS / 2 ** (BITS * n) < 1e-6 * least), 4)
         parts = np.zeros((len(self.unit), 1 + self.n_inputs))
         if self.used:

@@ -133,7 +133,7 @@ def sobol_indices(model: Any, distribution: Any = None) -> SobolIndices:
     with single_thread():
         anova = _decomposed(expansion, inputs, "sobol_indices")
         variance, total = anova.variances(totals=True)
-        first, second = anova.first_order(), anova.second_order()
+        first, second = anova.first_order, anova.second_order()
     round_off = 1e-13 * np.abs(anova.mean + expansion.intercept) + 2e-16 * anova.unit
     constant = anova.unit * np.sqrt(variance) <= round_off
     if constant.any():

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sksrfe._resources import require_memory, single_thread
 from sksrfe._typing import Array, Seed
-from sksrfe._validation import check_integer, check_number, entropy_of, in_order
+from sksrfe._validation import as_points, check_integer, check_number, entropy_of
 from sksrfe.christoffel._gram import (
     Basis,
     christoffel,
@@ -128,12 +128,7 @@ class ChristoffelMeasure:
         return values.astype(np.result_type(values, float), copy=False)
 
     def _points(self, X: ArrayLike) -> Array:
-        points = np.asarray(in_order(X, self._distribution._names), float)
-        if points.ndim != 2 or points.shape[1] != self._distribution._n_inputs:
-            raise ValueError(
-                f"X must have shape (n_points, {self._distribution._n_inputs}); got {points.shape}."
-            )
-        return points
+        return as_points(X, self._distribution._names, self._distribution._n_inputs)
 
     def _density(self, X: Array) -> Array:
         """The density against the inputs' distribution."""
@@ -207,7 +202,7 @@ class ChristoffelMeasure:
         """
         check_integer("n", n)
         rng = np.random.default_rng(entropy_of(random_state))
-        return np.vstack(list(self._walk(n, chain, rng).points))[:n]
+        return self._walk(n, chain, rng).draws[:n]
 
     @cached_property
     def _pool_shares(self) -> Array:

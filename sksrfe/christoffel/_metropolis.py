@@ -59,6 +59,11 @@ class Walk:
     points: Array
     acceptance_rate: float
 
+    @property
+    def draws(self) -> Array:
+        """The points of all chains, one per row."""
+        return self.points.reshape(-1, self.points.shape[-1])
+
 
 def check_chain(chain: Any, distribution: Distribution) -> MetropolisHastings:
     if chain is None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sksrfe._typing import Array
-from sksrfe._validation import column_names, in_order
+from sksrfe._validation import as_points, column_names
 from sksrfe.distributions._joint import Distribution
 from sksrfe.distributions._rounding import RowIndex
 
@@ -62,9 +62,7 @@ class Pool(Distribution):
         ndarray of shape (n,)
             The position of each point's row in the pool, or -1 if it has none.
         """
-        points = np.asarray(in_order(X, self._names), float)
-        if points.ndim != 2 or points.shape[1] != self.X.shape[1]:
-            raise ValueError(f"X must have shape (n, {self.X.shape[1]}); got {points.shape}.")
+        points = as_points(X, self._names, self._n_inputs)
         rows = RowIndex(self.X)
         return np.array([next(iter(rows.matches(x)), -1) for x in points], int)
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sksrfe._resources import chunks
 from sksrfe._typing import Array
-from sksrfe._validation import in_order
+from sksrfe._validation import as_points
 from sksrfe.features._atoms import Atoms
 from sksrfe.features._storage import read_arrays, write_arrays
 from sksrfe.features._waves import cis
@@ -131,13 +131,8 @@ class Expansion:
         return frequencies, merged
 
     def _points(self, X: ArrayLike) -> Array:
-        points = np.asarray(in_order(X, self.input_names))
-        if points.ndim != 2 or points.shape[1] != len(self.center):
-            raise ValueError(
-                f"X must have shape (n_points, {len(self.center)}); got {points.shape}. "
-                "Pass one point x as [x]."
-            )
-        return points
+        # Not converted here: a large array is converted chunk by chunk.
+        return as_points(X, self.input_names, len(self.center), dtype=None)
 
     def _standardize(self, X: Array) -> Array:
         Z = (np.asarray(X, float) - self.center) / self.scale

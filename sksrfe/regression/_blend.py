@@ -47,23 +47,23 @@ class Blend:
         limit = _LARGEST_ERROR / np.maximum(errors_by_output, _LARGEST_ERROR)
         self.posterior, self.errors = posterior.scaled(limit), limit * errors_by_output
 
-    def _noise_share(self) -> float:
+    def _noise_share(self, ratios: Array) -> float:
         """How much of the dense member's error is noise, which no member can remove."""
         whole, clean = (self.anchor.variance(self.points[:300], s).mean() for s in (1, 0))
         # What a sparse member can predict is not noise.
-        ratios = sorted(map(self._ratio, self.trials))[:3] or [1.0]
-        credence = np.clip((np.mean(ratios) - 0.5) / 0.3, 0, 1)
+        best = sorted(ratios)[:3] or [1.0]
+        credence = np.clip((np.mean(best) - 0.5) / 0.3, 0, 1)
         return float(credence * (1 - clean / (whole + _TINY)))
 
     def _shares(self, dense_errors: Array) -> Array:
         """Weigh the members by the part of their held-out error that is their own."""
-        noise, unit = self._noise_share(), self.anchor_error
+        ratios = np.array([self._ratio(trial) for trial in self.trials])
+        noise, unit = self._noise_share(ratios), self.anchor_error
         gain = _LAST_FOLD_GAIN + (1 - _LAST_FOLD_GAIN) * noise
         # A member far from the dense one must be wrong, whatever its few held-out rows say.
         gaps = self.values[len(self.dense) :] - self.values[np.argmin(dense_errors)]
         allowed = (3 - 2 * noise) * np.sqrt(unit * (1 - noise))
         excess = np.maximum(np.sqrt(np.mean(gaps**2, axis=(1, 2))) - allowed, 0)
-        ratios = np.array([self._ratio(trial) for trial in self.trials])
         if self.trials:  # Under noise, a trial that beats the others is merely lucky.
             ratios = np.maximum(ratios, noise * max(np.median(ratios), 1))
         errors = np.r_[dense_errors, gain * unit * ratios + excess**2]
