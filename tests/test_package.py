@@ -24,8 +24,9 @@ def test_readme_examples():
 
 
 # From the top down. A folder imports only from itself and from later ones.
-LAYERS = """problems plotting export pde analysis active tables runners strategies estimators blend
-members christoffel gp solvers inputs features _persist _resources _outputs _validation _typing"""
+LAYERS = """report problems plotting export pde design analysis active journal runners tables
+strategies estimators blend members christoffel gp preprocessing solvers inputs features _persist
+_resources _outputs _validation _typing"""
 
 
 def test_imports_point_down_and_make_no_circle():

@@ -116,6 +116,7 @@ class Learner:
         y: Array,
         weights: Array | None,
         gradients: Array | None = None,
+        std: Array | None = None,
         coarse: Any = None,
     ) -> Any:
         """Fit a copy. One that can stops at a draft, until `finish` is called."""
@@ -152,7 +153,7 @@ class Learner:
     def updated(self, tuned: Any, X: Array, *rest: Any) -> Any:
         """A draft with the tuning of another; tuned anew if these rows call for it."""
         model = copy.copy(tuned)
-        return model if model.__sksrfe_update__(coded(X), *rest) else self.fit(X, *rest)
+        return model if model.__sksrfe_update__(coded(X), *rest[:3]) else self.fit(X, *rest)
 
     def finish(self, fitted: Any, names: Names) -> None:
         if hasattr(fitted, "__sksrfe_finish__"):

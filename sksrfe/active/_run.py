@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from sksrfe.active._estimate import error_on_new_points
 from sksrfe.active._learner import Learner, own_estimate
 from sksrfe.active._ledger import Ledger
 from sksrfe.active._records import Evaluation, Round
-from sksrfe.active._schedule import tuning_rows
+from sksrfe.active._schedule import Fits
 from sksrfe.christoffel._density import Measure
 from sksrfe.estimators._unwrap import Unwrapped
 from sksrfe.inputs._joint import Distribution
@@ -30,10 +30,6 @@ from sksrfe.strategies._protocol import Proposal, Strategy
 
 # No row weighs more than this many others, even where the measure vanishes.
 _LARGEST_WEIGHT = 1e6
-
-
-def _revisions(data: list[Evaluation]) -> list[tuple[int, int]]:
-    return [(e.id, e.revision) for e in data]
 
 
 @dataclass
@@ -54,8 +50,6 @@ class Run(Stored):
     is_view = False  # Of a journal that it must not seem to change.
     reported: set[int] = set()  # The outliers that the user has been warned of.
     left_out: tuple[Any, Any] = None, None  # The model that it was computed for, and the result.
-    _tuned: tuple[Any, Any] = None, None  # The latest model tuned from scratch, and on what.
-    _coarse: dict[int, tuple[Any, Any]] = {}  # The same for each coarse fidelity.
 
     def __init__(self, distribution: Distribution | None, seed: int, ledger: Ledger) -> None:
         self.distribution, self.seed, self.ledger = distribution, seed, ledger
@@ -70,8 +64,7 @@ class Run(Stored):
         return {
             name: value
             for name, value in vars(self).items()
-            if name
-            not in ("plan", "_tuned", "reported", "left_out", "journal", "entries", "_coarse")
+            if name not in ("plan", "_fits", "reported", "left_out", "journal", "entries")
         }
 
     @property
@@ -130,35 +123,17 @@ class Run(Stored):
         return X, y, self._weights(data) if weighted else None, gradients
 
     def coarse_models(self) -> list[Any]:
-        """For each coarse fidelity, its model on top of the one below; else just that one."""
-        learner, models, key = self.plan.learner, [None], list[Any]([self.plan.learner.signature])
-        for level in range(len(self.ledger.costs) - 1 if learner.can_update else 0):
-            data = self.ledger.having("done", level)
-            key = [key, _revisions(data)]
-            if self._coarse.get(level, (None,))[0] != key:
-                model = (
-                    learner.fit(*self.arrays(data, False), coarse=models[-1])
-                    if data
-                    else models[-1]
-                )
-                self._coarse = self._coarse | {level: (key, model)}
-            models.append(self._coarse[level][1])
-        return models[1:]
+        """The model of each coarse fidelity."""
+        return self._fits.coarse_models(self.plan.learner, self.ledger, self.arrays)
 
     def _fit(self, data: list[Evaluation]) -> tuple[Any, Array]:
-        learner, arrays = self.plan.learner, self.arrays(data)
-        if coarse := self.coarse_models():
-            model = learner.fit(*arrays, coarse=coarse[-1])
-        else:
-            first = tuning_rows(self.ledger, data) if learner.can_update else data
-            key, whole = (
-                (_revisions(first), learner.signature, self.plan.weighting),
-                len(first) == len(data),
-            )
-            if key != self._tuned[0]:
-                self._tuned = key, learner.fit(*(arrays if whole else self.arrays(first)))
-            model = self._tuned[1] if whole else learner.updated(self._tuned[1], *arrays)
-        return model, np.ones(len(data)) if arrays[2] is None else arrays[2]
+        plan, weights = self.plan, self._weights(data)
+        model = self._fits.model(plan.learner, self.ledger, self.arrays, data, plan.weighting)
+        return model, np.ones(len(data)) if weights is None else weights
+
+    @cached_property
+    def _fits(self) -> Fits:
+        return Fits()
 
     def measure(self, round_: int) -> Measure | None:
         """The measure of a round; rebuilt from the rows of its day if it is not in memory."""

@@ -96,14 +96,29 @@ class Blend(Stored):
     def predict(self, X: Array) -> Array:
         return self._limited(self._unlimited(X))
 
-    def with_std(self, X: Array) -> tuple[Array, Array]:
+    def select(self, columns: Array) -> "Blend":
+        """The same model for some of its output columns."""
+        names = ("units", "source", "offset", "factor", "damping", "floor")
+        return replace(
+            self,
+            **{name: getattr(self, name)[columns] for name in names},
+            limits=(self.limits[0][columns], self.limits[1][columns]),
+            least_sizes=None if self.least_sizes is None else self.least_sizes[columns],
+            doubts=self.doubts and replace(self.doubts, y=self.doubts.y[:, columns]),
+        )
+
+    def learns(self, column: int) -> bool:
+        """Whether this output column has a model, and is not a constant."""
+        return bool(self.part_of[column] < len(self.parts))
+
+    def with_std(self, X: Array, noise: bool = True) -> tuple[Array, Array]:
         mean, variance = self._columns(X, lambda part, X: part.moments(X), 2)
         mean = self.offset + self.factor * mean
         limited = self._limited(mean)
         std = np.hypot(self.damping * self.factor * np.sqrt(variance), mean - limited)
         if self.doubts:
             std = np.hypot(std, self.doubts.std(np.asarray(X, float), limited))
-        return limited, np.hypot(std, self.floor)
+        return limited, np.hypot(std, self.floor) if noise else std
 
     def gradient(self, X: Array) -> Array:
         result = np.empty((len(X), len(self.source), X.shape[1]))
@@ -184,10 +199,10 @@ class Blend(Stored):
             noise += share * variance
         return covariance, noise
 
-    def error_estimate(self, domain: Domain, added: Array | float = 0.0) -> float:
-        """One RMSE over the domain. `added` is a further deviation, by output."""
+    def error_estimate(self, domain: Domain, added: Array | float = 0.0) -> Array:
+        """Each output's RMSE over the domain. `added` is a further deviation, by output."""
         if not self.parts:
-            return float("nan")
+            return np.full(len(self.source), np.nan)
         X, weights = domain.weighted(affordable(_N_POINTS, len(self.source)))
         weights = weights / weights.sum()
         # A row that is most likely a bad run should not rule the estimate.
@@ -204,7 +219,7 @@ class Blend(Stored):
                 # Chosen rows reach far into the tails, so their spread would flatter the error.
                 values = (mean - mean[0]) / self.units
                 ratios /= weights @ (values - weights @ values) ** 2 + ratios + 1e-300
-        return float(np.sqrt(np.mean(ratios[varies])))
+        return np.where(varies, np.sqrt(ratios), np.nan)
 
     def conditioned(self, data: Data) -> "Blend | None":
         """The same tuning on other rows; None if they call for a new one."""

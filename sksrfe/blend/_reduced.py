@@ -33,8 +33,14 @@ class Reduced(Stored):
     def predict(self, X: Array) -> Array:
         return self.blend.predict(self.reduction(X))
 
-    def with_std(self, X: Array) -> tuple[Array, Array]:
-        mean, std = self.blend.with_std(self.reduction(X))
+    def select(self, columns: Array) -> "Reduced":
+        return Reduced(self.blend.select(columns), self.reduction)
+
+    def learns(self, column: int) -> bool:
+        return self.blend.learns(column)
+
+    def with_std(self, X: Array, noise: bool = True) -> tuple[Array, Array]:
+        mean, std = self.blend.with_std(self.reduction(X), noise)
         return mean, np.hypot(std, self.reduction.doubt(X) * np.abs(self.blend.factor))
 
     def gradient(self, X: Array) -> Array:

@@ -79,6 +79,7 @@ class SelfTuning(Regressor):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         gradients: ArrayLike | None = None,
+        std: ArrayLike | None = None,
     ) -> Self:
         """Choose the scales, and fit, test and weigh the members.
 
@@ -210,7 +211,9 @@ class SelfTuning(Regressor):
         merger = self._merger
         domain = Domain(merger.data, merger.distribution, np.random.default_rng([merger.seed, 1]))
         with single_thread():
-            return merger.blend.error_estimate(domain, added)
+            self.column_errors_ = errors = merger.blend.error_estimate(domain, added)
+        known = errors[~np.isnan(errors)]
+        return float(np.sqrt(np.mean(known**2))) if len(known) else float("nan")
 
     def __sksrfe_update__(
         self, X: Array, y: Array, sample_weight: Array | None, gradients: Array | None
