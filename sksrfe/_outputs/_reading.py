@@ -1,10 +1,12 @@
 """Outputs in the forms that people give them: with names, as columns, or as matrices."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from sksrfe._outputs._names import columns_of, list_outputs, select_output
 from sksrfe._typing import Array
 from sksrfe._validation import column_names
 
@@ -55,27 +57,75 @@ def named_parts(value: Any, one_point: bool) -> dict[str, Any] | None:
     return None
 
 
+def _stacked(rows: Sequence[Any]) -> Array:
+    """One output of several points. A single NaN or None stands for a whole missing curve."""
+    arrays = [as_numbers(row) for row in rows]
+    arrays = [array.reshape(()) if array.size == 1 else array for array in arrays]
+    shapes = Counter(a.shape for a in arrays if a.shape or np.isfinite(a))
+    if len(shapes) > 1:
+        usual, other = (shape for shape, _ in shapes.most_common(2))
+        row = next(i for i, a in enumerate(arrays) if a.shape == other)
+        raise ValueError(
+            f"ragged results: shape {other} in row {row}, and {usual} in others. Resample them "
+            "on one grid, or pad them with NaN"
+        )
+    shape = next(iter(shapes), ())
+    return np.array([np.broadcast_to(array, shape) for array in arrays])
+
+
+def _by_row(part: Any, n: int | None) -> Array:
+    """One named output as an array of shape (n, ...), where a single number has no axis."""
+    if getattr(part, "dtype", None) == np.dtype(object) and np.ndim(part) == 1:
+        if hasattr(part, "isna"):
+            part = part.where(~part.isna(), None)
+        part = list(part)
+    if n is not None and isinstance(part, list | tuple) and any(map(np.iterable, part)):
+        values = _stacked(part)
+    else:
+        values = as_numbers(part)
+    if values.size == n:
+        return values.reshape(-1)
+    if n is None or (n == 1 and values.shape[:1] != (1,)):
+        values = values[None]
+    elif values.shape[:1] != (n,):
+        raise ValueError(f"ragged results: shape {values.shape}, where {n} rows are needed")
+    if 0 in values.shape[1:]:
+        raise ValueError("an empty array")
+    return values.reshape(len(values)) if values.size == len(values) else values
+
+
+def as_table(parts: Mapping[str, Any], n: int | None) -> tuple[Array, tuple[str, ...]]:
+    """Named outputs as a table with one column per number, and the names of its columns."""
+    if not parts:
+        raise ValueError("no outputs")
+    blocks, names = [], []
+    for name, part in parts.items():
+        try:
+            values = _by_row(part, n)
+        except ValueError as error:
+            raise ValueError(f"the output {name!r} with {error}") from error
+        columns = columns_of(name, values.shape[1:])
+        blocks.append(values.reshape(len(values), len(columns)))
+        names += columns
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"two outputs of the name {twice[0]!r}")
+    return np.hstack(blocks), tuple(names)
+
+
 def as_results(value: Any, n: int | None) -> tuple[Array, tuple[str, ...] | None]:
-    """The results of n points, or of one if n is None, by row; and the outputs' names."""
-    parts = named_parts(value, n is None)
-    if parts is None and n is not None and isinstance(value, tuple):
+    """The results of n points, or of one if n is None, by row; and the columns' names."""
+    if (parts := named_parts(value, n is None)) is not None:
+        table, names = as_table(parts, n)
+        return (table[:, 0] if len(names) == 1 and not hasattr(value, "columns") else table), names
+    if n is not None and isinstance(value, tuple):
         # A tuple is what `return a, b` gives, so its items are columns wherever they can be.
         columns = [as_numbers(column) for column in value]
         if columns and all(column.shape[:1] == (n,) for column in columns):
             return np.moveaxis(as_numbers(columns), 0, 1), None
-    if parts is None:
-        values = as_numbers(value)
-        if n is None:
-            return (values.reshape(1) if values.size == 1 else values[None]), None
-        return np.atleast_1d(values), None
-    columns = [as_numbers(part).reshape(-1) for part in parts.values()]
-    if not columns or len({len(column) for column in columns} | {n or 1}) > 1:
-        sizes = {name: len(column) for name, column in zip(parts, columns, strict=True)}
-        raise ValueError(f"ragged results: each name needs {n or 1} values, not {sizes}")
-    table = np.column_stack(columns)
-    return (table[:, 0] if len(parts) == 1 and not hasattr(value, "columns") else table), tuple(
-        parts
-    )
+    values = as_numbers(value)
+    if n is None:
+        return (values.reshape(1) if values.size == 1 else values[None]), None
+    return np.atleast_1d(values), None
 
 
 def tabulate_outputs(y: Any) -> tuple[Any, tuple[str, ...] | None]:
@@ -90,15 +140,6 @@ def tabulate_outputs(y: Any) -> tuple[Any, tuple[str, ...] | None]:
     return y, None
 
 
-def shaped(values: Array, shape: Sequence[int] | None) -> Array:
-    """Values whose second axis runs over the outputs, with that axis made a matrix again."""
-    return (
-        values.reshape(len(values), *shape, *values.shape[2:])
-        if shape and len(shape) > 1
-        else values
-    )
-
-
 def as_gradients(
     value: Any,
     shape: tuple[int, ...],
@@ -108,13 +149,15 @@ def as_gradients(
     """Derivatives of this shape: that of y, and then the inputs. Names are matched where given."""
     keys = list(value.keys()) if hasattr(value, "keys") else []
     try:
-        if keys and output_names and set(keys) <= set(output_names):
-            gap = np.full((shape[0], shape[-1]), np.nan)
-            parts = [
-                as_gradients(value[n], gap.shape, input_names) if n in keys else gap
-                for n in output_names
-            ]
-            return np.stack(parts, axis=1).reshape(shape)
+        outputs = list_outputs(output_names) if output_names else []
+        if keys and outputs and set(keys) <= {*(output_names or ()), *(o.name for o in outputs)}:
+            n, d = shape[0], shape[-1]
+            table = np.full((n, len(output_names or ()), d), np.nan)
+            for key in keys:
+                output = select_output(key, output_names)
+                part = as_gradients(value[key], (n, *output.shape, d), input_names)
+                table[:, output.columns] = part.reshape(n, -1, d)
+            return table.reshape(shape)
         if keys and input_names and all(isinstance(key, str) for key in keys):
             if unknown := [key for key in keys if key not in input_names]:
                 raise ValueError(
