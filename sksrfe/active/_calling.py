@@ -4,14 +4,14 @@ import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from sksrfe._outputs import as_results
 from sksrfe._typing import Array
-from sksrfe.active._ledger import Ledger, Names
-from sksrfe.active._parameters import declared_outputs, oracles_of
+from sksrfe.active._ledger import Names
+from sksrfe.active._parameters import oracles_of
+from sksrfe.active._returned import Returned
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import decode
 from sksrfe.inputs._parse import as_distribution
@@ -55,7 +55,7 @@ class Calling:
     vectorized: bool
     has_command: bool
     inputs: Distribution
-    outputs: Names
+    returned: Returned
     jac: bool
 
     @classmethod
@@ -80,7 +80,7 @@ class Calling:
             vectorized,
             has_command,
             inputs,
-            declared_outputs(sampler),
+            Returned.of(sampler, vectorized, inputs.input_names()),
             sampler.jac,
         )
 
@@ -97,42 +97,3 @@ class Calling:
         values = [self.oracles[-1](*call.args, **call.kwargs) for call in calls]
         values = [value[0] for value in values] if self.jac else values
         return values[0] if self.vectorized else values
-
-    def results(self, value: Any, n: int, ledger: Ledger) -> tuple[Array, Names, Any]:
-        """What a call of n points returned, by row and with the run's outputs.
-
-        Last comes a list of the gradients, or the error that they raise, which must lose no value.
-        """
-        vectorized, gradients = self.vectorized, cast(Any, [])
-        try:
-            if self.jac and not (isinstance(value, tuple | list) and len(value) == 2):
-                raise ValueError("no pair (value, gradient), as jac=True requires")
-            values, names = as_results(value[0] if self.jac else value, n if vectorized else None)
-            if len(values) != n or (vectorized and np.isscalar(value)):
-                raise ValueError(f"shape {values.shape if np.iterable(value) else ()}")
-            conformed = ledger.conform(values, names, self.outputs, trusted=True)
-            if self.jac and value[1] is not None and np.isfinite(values).any():
-                try:
-                    both, d = (self.inputs.input_names(), names), self.inputs.n_inputs
-                    gradients = list(
-                        ledger.conform_gradients(value[1], values, both, self.outputs, d)
-                    )
-                except ValueError as error:
-                    gradients = ValueError(
-                        f"With jac=True the oracle's {error} The values were kept."
-                    )
-            return *conformed, gradients
-        except ValueError as error:
-            problem = str(error)
-        expected = (
-            f"map {n} points to {n} rows, or to a tuple or dict of columns; set vectorized=False "
-            "if it takes one"
-            if vectorized
-            else "map one point to a number, array or dict; set vectorized=True if it takes many"
-        )
-        refusal = ValueError(
-            f"The oracle returned {problem}. With vectorized={vectorized} it must {expected}. "
-            "Its outputs must never change shape. What it returned is in this error's `output`."
-        )
-        refusal.output = value  # type: ignore[attr-defined]
-        raise refusal

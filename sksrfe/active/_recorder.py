@@ -3,12 +3,11 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from sksrfe.active._calling import Calling
-from sksrfe.active._ledger import Ledger, Names, Result, cause_of
+from sksrfe.active._ledger import Ledger
 from sksrfe.active._records import Evaluation
 from sksrfe.runners._protocol import Call, Outcome
 
@@ -40,33 +39,21 @@ class Recorder:
             ]
         return [_Order(self, group, n_tries) for group in groups if group]
 
-    def _results(
-        self, group: list[Evaluation], outcome: Outcome
-    ) -> tuple[list[Result], Names, Any]:
-        if outcome.error is not None:
-            cause = f"{type(outcome.error).__name__}: {outcome.error}"
-            # Text from a crashed program can hold what SQLite cannot encode.
-            return [(e, None, cause.encode(errors="replace").decode()) for e in group], None, []
-        values, names, gradients = self.calling.results(outcome.value, len(group), self.ledger)
-        rows = zip(group, values, map(cause_of, values), strict=True)
-        return (
-            [(e, None if cause else np.array(y), cause) for e, y, cause in rows],
-            names,
-            gradients,
-        )
+    def _resolve(self, group: list[Evaluation], outcome: Outcome, again: bool) -> list[str | None]:
+        if outcome.error is None:
+            return self.calling.returned.enter(self.ledger, group, outcome.value, again)
+        # Text from a crashed program can hold what SQLite cannot encode.
+        cause = f"{type(outcome.error).__name__}: {outcome.error}".encode(errors="replace").decode()
+        self.ledger.resolve([(e, None, cause) for e in group], None, again)
+        return [cause for _ in group]
 
     def enter(self, group: list[Evaluation], outcome: Outcome, again: bool) -> list[Evaluation]:
         """Returns the points that failed, if they are to be tried `again`."""
         with self.ledger.lock:
             if any(e.status != "pending" for e in group):
                 return []
-            results, names, gradients = self._results(group, outcome)
-            failed = [(e, cause) for e, _, cause in results if cause]
-            self.ledger.resolve(
-                results, names, again, gradients if isinstance(gradients, list) else ()
-            )
-            if isinstance(gradients, Exception):
-                raise gradients
+            causes = self._resolve(group, outcome, again)
+            failed = [(e, cause) for e, cause in zip(group, causes, strict=True) if cause]
             if again and failed:
                 return [e for e, _ in failed]
             for e, cause in failed:
