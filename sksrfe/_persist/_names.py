@@ -5,8 +5,8 @@ from typing import Any
 
 # A class's name is its stored name, so it is permanent. Its module is not.
 _CLASSES = {
-    "active._ledger": "Ledger",
-    "active._records": "Attempt Best Evaluation Failure Round Step",
+    "journal._ledger": "Ledger",
+    "journal._records": "Attempt Best Evaluation Failure Round Step",
     "active._run": "Run",
     "active._sampler": "ActiveSampler",
     "analysis._convergence": "ConvergenceCurve",

@@ -118,6 +118,8 @@ def _old_names() -> dict[str, dict[str, Any]]:
 
     marginals = same("Discrete", "Exponential", "Fixed", "Normal", "Uniform")
     return {
+        "active._ledger": same("Ledger"),
+        "active._records": same("Evaluation", "Failure", "Round", "Step"),
         "active._run": {"Settings": SimpleNamespace},
         "active._surrogate": {"Surrogate": SimpleNamespace},
         "active._variance": {"VarianceMeasure": _VarianceMeasure},

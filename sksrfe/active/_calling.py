@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from sksrfe._typing import Array
-from sksrfe.active._ledger import Names
 from sksrfe.active._parameters import oracles_of
 from sksrfe.active._returned import Returned
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import decode
 from sksrfe.inputs._parse import as_distribution
+from sksrfe.journal._ledger import Names
 from sksrfe.runners._protocol import Call, Oracles
 
 

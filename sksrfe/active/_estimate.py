@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sksrfe.active._ledger import Ledger
+from sksrfe.journal._ledger import Ledger
 
 # Whole rounds are pooled until they hold this many points; under that many, there is no estimate.
 _ENOUGH, _TOO_FEW = 10, 5

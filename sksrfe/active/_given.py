@@ -11,13 +11,13 @@ from sklearn.utils.validation import check_array, validate_data
 from sksrfe._outputs import as_results, tabulate_outputs
 from sksrfe._typing import Array
 from sksrfe._validation import column_names, in_order, is_number
-from sksrfe.active._ledger import Names
 from sksrfe.active._matching import Matches, match
 from sksrfe.active._parameters import declared_outputs
 from sksrfe.active._run import Run
 from sksrfe.estimators._unwrap import Unwrapped
 from sksrfe.inputs._labels import check_points
 from sksrfe.inputs._reach import check_told
+from sksrfe.journal._ledger import Names
 from sksrfe.tables._results import read_results
 
 # Two results at one point that differ by this many error bars are not noise to the model.

@@ -11,8 +11,8 @@ from typing import Any
 from sksrfe.active._calling import Calling
 from sksrfe.active._progress import Progress, mean_seconds
 from sksrfe.active._recorder import STREAK, Recorder
-from sksrfe.active._records import Evaluation
 from sksrfe.active._run import Run
+from sksrfe.journal._records import Evaluation
 from sksrfe.runners._crew import Crew
 from sksrfe.runners._table import staff_for
 

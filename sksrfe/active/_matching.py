@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from sksrfe._typing import Array
-from sksrfe.active._ledger import Ledger, Result, cause_of, origin
-from sksrfe.active._records import Evaluation
 from sksrfe.inputs._rounding import RowIndex, agree
+from sksrfe.journal._ledger import Ledger, Result, cause_of, origin
+from sksrfe.journal._records import Evaluation
 
 # Points with this many digits are taken for copies; with that many, only if nothing else is near.
 _SURE_DIGITS, _LEAST_DIGITS = 6, 3

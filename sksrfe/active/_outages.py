@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 from scipy.spatial import KDTree
 
-from sksrfe.active._records import Attempt, Evaluation
+from sksrfe.journal._records import Attempt, Evaluation
 
 _OUTSIDE = re.compile(
     r"licen[cs]e|flexlm|flexnet|no space left|quota|connection|unreachable|temporarily", re.I

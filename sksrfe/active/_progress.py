@@ -4,8 +4,8 @@ import sys
 import time
 from collections.abc import Sequence
 
-from sksrfe.active._ledger import Ledger
-from sksrfe.active._records import Evaluation
+from sksrfe.journal._ledger import Ledger
+from sksrfe.journal._records import Evaluation
 
 # The bar reads the whole ledger, so it is redrawn no more often than this.
 _REDRAW_SECONDS = 0.2

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sksrfe.active._calling import Calling
-from sksrfe.active._ledger import Ledger
-from sksrfe.active._records import Evaluation
+from sksrfe.journal._ledger import Ledger
+from sksrfe.journal._records import Evaluation
 from sksrfe.runners._protocol import Call, Outcome
 
 # With one point per round, this many failures in a row count as a failed batch.

@@ -7,9 +7,9 @@ import numpy as np
 
 from sksrfe._outputs import as_results
 from sksrfe._typing import Array
-from sksrfe.active._ledger import Ledger, Names, cause_of
 from sksrfe.active._parameters import declared_outputs
-from sksrfe.active._records import Evaluation
+from sksrfe.journal._ledger import Ledger, Names, cause_of
+from sksrfe.journal._records import Evaluation
 
 
 @dataclass(frozen=True)

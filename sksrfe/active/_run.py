@@ -17,16 +17,17 @@ from sksrfe._resources import single_thread
 from sksrfe._typing import Array
 from sksrfe.active._estimate import error_on_new_points
 from sksrfe.active._learner import Learner, own_estimate
-from sksrfe.active._ledger import Ledger
-from sksrfe.active._records import Evaluation, Round
+from sksrfe.active._outages import failures_in_place
 from sksrfe.active._schedule import Fits
 from sksrfe.christoffel._density import Measure
 from sksrfe.estimators._unwrap import Unwrapped
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import Levels
 from sksrfe.inputs._reach import Reach
+from sksrfe.journal._ledger import Ledger, origin
+from sksrfe.journal._records import Evaluation, Round
 from sksrfe.strategies._fidelities import propose_levels
-from sksrfe.strategies._protocol import Proposal, Strategy
+from sksrfe.strategies._protocol import Known, Proposal, Strategy
 
 # No row weighs more than this many others, even where the measure vanishes.
 _LARGEST_WEIGHT = 1e6
@@ -189,18 +190,36 @@ class Run(Stored):
         estimate = own_estimate(self.model, self.distribution)
         return error_on_new_points(self.ledger) if estimate is None else float(estimate)
 
+    def known(self, fidelity: int | None = None) -> Known:
+        """The points and results of one fidelity, as a strategy takes them."""
+        assert self.distribution is not None
+        ledger, n_inputs = self.ledger, self.distribution.n_inputs
+
+        def rows(evaluations: list[Evaluation]) -> Array:
+            return np.array([origin(e) for e in evaluations]).reshape(-1, n_inputs)
+
+        with ledger.lock:
+            kept = [
+                e for e in ledger.evaluations if e.status != "forgotten" and e.fidelity == fidelity
+            ]
+            failed = failures_in_place(kept, ledger.attempts)
+            taken = np.vstack([rows(kept), *(e.x for e in kept)])
+            done, pending = ledger.having("done", fidelity), ledger.having("pending", fidelity)
+            values = np.array([np.ravel(e.y) for e in done]) if done else None  # type: ignore[arg-type]
+            return Known(
+                taken, rows(done), rows(pending), rows(failed), values, ledger.output_names
+            )
+
     def _propose(self, budget: float, most: float) -> tuple[Proposal, list[int | None]]:
         """The points of all fidelities, under the true one's measure; and each one's fidelity."""
         inputs, strategy, ledger = self.distribution, self.plan.strategy, self.ledger
         assert inputs is not None and strategy is not None
         streams = partial(self.stream, len(ledger.rounds))
         if len(ledger.costs) == 1:
-            proposal = strategy.propose(
-                self.model, ledger.known(inputs.n_inputs), int(budget), streams
-            )
+            proposal = strategy.propose(self.model, self.known(), int(budget), streams)
             return proposal, [None] * len(proposal.points)
         levels = [*range(len(ledger.costs) - 1), None]
-        known = [ledger.known(inputs.n_inputs, level) for level in levels]
+        known = [self.known(level) for level in levels]
         models = [*self.coarse_models(), self.model]
         return propose_levels(
             strategy, models, known, np.array(ledger.costs), (budget, most), inputs, streams

@@ -18,7 +18,6 @@ from sksrfe._persist._archive import save_model
 from sksrfe._typing import Array, Seed
 from sksrfe._validation import check_integer, check_option, is_clean
 from sksrfe.active._given import FIDELITY, Told
-from sksrfe.active._journal import Journal
 from sksrfe.active._loop import Loop, require_points
 from sksrfe.active._matching import records_at
 from sksrfe.active._parameters import (
@@ -27,7 +26,6 @@ from sksrfe.active._parameters import (
     require_batch,
     require_distribution,
 )
-from sksrfe.active._records import Failure
 from sksrfe.active._run import Run
 from sksrfe.active._session import journal_path, refuse_to_be_scored, session
 from sksrfe.active._status import view_of
@@ -39,6 +37,8 @@ from sksrfe.estimators._left_out import LeftOut, cross_predict
 from sksrfe.estimators._unwrap import Unwrapped
 from sksrfe.inputs._labels import Coded, Levels, check_points, coded, decode, one_point
 from sksrfe.inputs._reach import Reach
+from sksrfe.journal._file import Journal
+from sksrfe.journal._records import Failure
 
 
 class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):

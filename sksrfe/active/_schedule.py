@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from sksrfe.active._learner import Learner
-from sksrfe.active._ledger import Ledger
-from sksrfe.active._records import Evaluation
+from sksrfe.journal._ledger import Ledger
+from sksrfe.journal._records import Evaluation
 
 # Tuning again before the rows have grown by this factor gains too little to see.
 _GROWTH = 1.2

@@ -13,12 +13,12 @@ from sksrfe._validation import (
     is_integer,
 )
 from sksrfe.active._given import Given, Told
-from sksrfe.active._journal import describe, difference, open_journal
-from sksrfe.active._ledger import Ledger
 from sksrfe.active._parameters import check_outputs, costs_of, plan_for, rehearse
 from sksrfe.active._run import Run
 from sksrfe.active._views import publish
 from sksrfe.inputs._parse import as_distribution
+from sksrfe.journal._file import describe, difference, open_journal
+from sksrfe.journal._ledger import Ledger
 
 _NOT_FOR_SCORING = (
     "This copy of a sampler would run the oracle again, or learn the test rows from the journal. "

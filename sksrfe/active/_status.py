@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sksrfe.active._journal import Journal
-from sksrfe.active._ledger import Ledger
-from sksrfe.active._lock import is_running
 from sksrfe.active._parameters import plan_for
 from sksrfe.active._progress import time_left
 from sksrfe.active._run import Run
 from sksrfe.active._views import publish
 from sksrfe.inputs._parse import as_distribution
+from sksrfe.journal._file import Journal
+from sksrfe.journal._ledger import Ledger
+from sksrfe.journal._lock import is_running
 
 # The commonest causes are listed, each cut to one line.
 _MOST_CAUSES, _LONGEST_CAUSE = 8, 110

@@ -10,12 +10,12 @@ import numpy as np
 from sksrfe._typing import Array
 from sksrfe.active._given import FIDELITY
 from sksrfe.active._parameters import declared_outputs
-from sksrfe.active._records import Best, Evaluation, Failure
 from sksrfe.active._run import Run
 from sksrfe.estimators._self_tuning import warn_of_outliers
 from sksrfe.estimators._unwrap import Unwrapped
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import decode
+from sksrfe.journal._records import Best, Evaluation, Failure
 from sksrfe.strategies._goal import output_of
 from sksrfe.strategies._table import as_goal
 from sksrfe.tables._results import BOOKKEEPING

@@ -12,11 +12,11 @@ from sksrfe._persist import reduce_tuple
 from sksrfe._typing import Array, Seed
 from sksrfe._validation import check_integer, check_n_jobs, entropy_of
 from sksrfe.active._calling import Calling
-from sksrfe.active._ledger import Ledger
 from sksrfe.active._parameters import check_parameters, round_size
 from sksrfe.active._sampler import ActiveSampler
 from sksrfe.inputs._labels import check_points, coded, decode
 from sksrfe.inputs._parse import as_distribution
+from sksrfe.journal._ledger import Ledger
 
 
 class ConvergenceCurve(NamedTuple):

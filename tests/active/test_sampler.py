@@ -22,9 +22,9 @@ from sksrfe import (
     moments,
 )
 from sksrfe.active._estimate import error_on_new_points
-from sksrfe.active._ledger import Ledger
-from sksrfe.active._records import Evaluation
 from sksrfe.estimators._unwrap import Unwrapped
+from sksrfe.journal._ledger import Ledger
+from sksrfe.journal._records import Evaluation
 
 from seeds import SEED
 

@@ -18,7 +18,7 @@ from sklearn.base import clone
 from sklearn.model_selection import KFold, cross_val_score
 
 from sksrfe.active._outages import failures_in_place
-from sksrfe.active._records import Attempt, Evaluation
+from sksrfe.journal._records import Attempt, Evaluation
 
 # Its first oracle uses a pool. Its second starts a program, and then never lets go of the GIL.
 SCRIPT = """

@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 
 from sksrfe._persist._archive import from_text, to_text
-from sksrfe.active import _schema
-from sksrfe.active._lock import locked
-from sksrfe.active._records import Attempt, Evaluation, Round, Step
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import decode, encode
+from sksrfe.journal import _schema
+from sksrfe.journal._lock import locked
+from sksrfe.journal._records import Attempt, Evaluation, Round, Step
 
 _TABLES = {Evaluation: "evaluations", Round: "rounds", Step: "history", Attempt: "attempts"}
 _JSON_COLUMNS = ("x", "requested", "y", "prediction", "gradient")

@@ -12,10 +12,8 @@ import numpy as np
 from sksrfe._outputs import as_gradients
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
-from sksrfe.active._journal import Journal
-from sksrfe.active._outages import failures_in_place
-from sksrfe.active._records import Attempt, Evaluation, Round, Step
-from sksrfe.strategies._protocol import Known
+from sksrfe.journal._file import Journal
+from sksrfe.journal._records import Attempt, Evaluation, Round, Step
 
 Names = tuple[str, ...] | None
 Result = tuple[Evaluation, Array | None, str | None]
@@ -77,20 +75,6 @@ class Ledger(Stored):
             )
         self.costs = costs
         self.note(costs=list(costs))
-
-    def known(self, n_inputs: int, fidelity: int | None = None) -> Known:
-        def rows(evaluations: list[Evaluation]) -> Array:
-            return np.array([origin(e) for e in evaluations]).reshape(-1, n_inputs)
-
-        with self.lock:
-            kept = [
-                e for e in self.evaluations if e.status != "forgotten" and e.fidelity == fidelity
-            ]
-            failed = failures_in_place(kept, self.attempts)
-            taken = np.vstack([rows(kept), *(e.x for e in kept)])
-            done, pending = self.having("done", fidelity), self.having("pending", fidelity)
-            values = np.array([np.ravel(e.y) for e in done]) if done else None  # type: ignore[arg-type]
-            return Known(taken, rows(done), rows(pending), rows(failed), values, self.output_names)
 
     def interrupted(self) -> list[Evaluation]:
         """Requests that the oracle should have answered."""
