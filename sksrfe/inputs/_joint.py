@@ -11,17 +11,21 @@ from scipy.stats import qmc
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
 from sksrfe.inputs._labels import Levels
-from sksrfe.inputs._marginals import Marginal, Normal
+from sksrfe.inputs._marginals import REACH, Marginal, Normal
+from sksrfe.inputs._spread import draw_spread, spread_ratio
 
 # A finite support is listed, to find its last few points, only up to this size.
 _MAX_LISTED = 10**6
+# The normal scores whose quantiles identify a marginal in a journal. They must never change.
+JOURNAL_SCORES = np.linspace(-3, 3, 13) + 0.01
 
 
 class Distribution(Stored):
     """What the sampler needs to know about the inputs.
 
-    Except for a pool, a distribution is the image of `n_latent` standard normal scores.
-    Chains walk in those scores, so they know nothing of units or bounds.
+    Except for a pool, a distribution is the image under `from_normal` of `n_latent` independent
+    standard normal scores, limited to the points that `allows` accepts. Markov chains and
+    searches work in those scores, so they know nothing of units or bounds.
     """
 
     names: tuple[str, ...] | None = None
@@ -31,18 +35,37 @@ class Distribution(Stored):
     n_latent: int
     marginals: list[Marginal] | None = None  # If the inputs are independent.
     candidates: Array | None = None  # If the distribution is a list of equally likely rows.
-    share = 1.0  # Of the normal scores, those that `allows` accepts.
+    share: float = 1.0  # The probability that `allows` accepts the image of normal scores.
     separable = False  # Whether `characteristic` and `separated` exist.
 
     @property
     def margins(self) -> Sequence[Marginal | None]:
-        """Each input's own law, where that is known."""
+        """Each input's own distribution, where that is known."""
         return self.marginals or [None] * self.n_inputs
 
     @property
     def levels(self) -> Levels:
-        """The labels of the unordered inputs."""
+        """The categories of each categorical input, by its position."""
         return {j: m.labels for j, m in enumerate(self.margins) if m and hasattr(m, "labels")}
+
+    @property
+    def periods(self) -> Array:
+        """Each input's period, or zero if it is not periodic."""
+        return np.array([margin.period if margin else 0.0 for margin in self.margins])
+
+    @property
+    def bounded_scores(self) -> Array:
+        """Whether the inputs stay bounded as each score falls and rises: (n_latent, 2)."""
+        ends = [(m.low, m.high) if m else (-np.inf, np.inf) for m in self.margins]
+        return np.isfinite(ends)[self.varies][: self.n_latent]
+
+    @property
+    def narrow(self) -> bool:
+        """Whether `allows` accepts too few normal scores to draw points by rejection.
+
+        Points must then come from `sample`, `stratified`, `sample_scores` or `spread_scores`.
+        """
+        return False
 
     @property
     def n_inputs(self) -> int:
@@ -82,7 +105,19 @@ class Distribution(Stored):
         return None
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        return self.from_normal(rng.standard_normal((n, self.n_latent)))
+        return self.from_normal(self.sample_scores(n, rng))
+
+    def sample_scores(self, n: int, rng: np.random.Generator) -> Array:
+        """The normal scores of n random points of the distribution."""
+        return rng.standard_normal((n, self.n_latent))
+
+    def spread_scores(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The scores of about n points that also cover the tails, and their importance weights."""
+        Z = draw_spread(int(n / self.share), self.n_latent, rng)
+        Z = Z[np.all(np.abs(Z) < REACH, axis=1)]
+        if self.share < 1:
+            Z = Z[self.allows(self.from_normal(Z))]
+        return Z, 1 / spread_ratio(Z)
 
     def stratified(self, n: int, rng: np.random.Generator) -> Array:
         """Up to n points that cover the distribution more evenly than independent draws."""
@@ -122,8 +157,8 @@ class Product(Distribution):
         return np.sum([m.logpdf(x) for m, x in zip(self.marginals, X.T, strict=True)], axis=0)
 
     def describe(self) -> dict[str, Any]:
-        scores = np.linspace(-3, 3, 13) + 0.01
-        return {"kind": "product", "values": [m.quantile(scores).tolist() for m in self.marginals]}
+        quantiles = [marginal.quantile(JOURNAL_SCORES).tolist() for marginal in self.marginals]
+        return {"kind": "product", "values": quantiles}
 
     def copula(self) -> tuple[Array, Callable[[Array], Array]]:
         return np.eye(self.n_latent), self.from_normal
@@ -175,8 +210,8 @@ class Gaussian(Distribution):
         return (X - self.center) / self.scale @ np.linalg.pinv(self._root).T
 
     def logpdf(self, X: Array) -> Array:
-        law = stats.multivariate_normal(cov=self._correlation, allow_singular=True)
-        standardized = law.logpdf((X - self.center) / self.scale)
+        normal = stats.multivariate_normal(cov=self._correlation, allow_singular=True)
+        standardized = normal.logpdf((X - self.center) / self.scale)
         return np.atleast_1d(standardized) - np.log(self.scale).sum()
 
     def describe(self) -> dict[str, Any]:

@@ -34,7 +34,8 @@ class Marginal(Protocol):
     scale: float
     low: float
     high: float
-    law: Any
+    period: float  # Zero unless the input is periodic.
+    law: Any  # The distribution as the user gave it. Files hold it under this name.
 
     def quantile(self, z: Array) -> Array:
         """The values whose normal scores are z."""
@@ -60,6 +61,8 @@ class Marginal(Protocol):
 
 class Continuous(Stored):
     """A continuous `scipy.stats` distribution, classic or new-style."""
+
+    period: float = 0.0
 
     def __init__(self, law: Any) -> None:
         self.law = law
@@ -263,6 +266,7 @@ class Fixed(Stored):
     """An input held at one value."""
 
     law: Any = None
+    period: float = 0.0
 
     def __init__(self, value: float) -> None:
         self.center = self.low = self.high = value

@@ -109,9 +109,9 @@ class Restricted(Distribution):
         points = self._base.all_points()
         return None if points is None else points[self.allows(points)]
 
-    def sample(self, n: int, rng: np.random.Generator) -> Array:
-        found = np.empty((0, self.n_inputs))
+    def sample_scores(self, n: int, rng: np.random.Generator) -> Array:
+        found = np.empty((0, self.n_latent))
         while len(found) < n:
-            X = self._base.sample(min(int(1.2 * n / self.share) + 10, 10**5), rng)
-            found = np.vstack([found, X[self.allows(X)]])
+            Z = self._base.sample_scores(min(int(1.2 * n / self.share) + 10, 10**5), rng)
+            found = np.vstack([found, Z[self.allows(self.from_normal(Z))]])
         return found[:n]
