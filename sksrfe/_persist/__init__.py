@@ -1,25 +1,28 @@
-"""The one place that knows stored names and versions.
+"""Stored objects: their tags, their declared fields and the versions of their formats.
 
-A pickle names only `restore`, with a stored name and a version. So a class may move at the
-price of one line in `_names.py`, and change its fields at the price of one upgrade.
+A pickle names only `restore`, with a tag and a version, so a class may be renamed or moved.
 """
 
 import copy
 import copyreg
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeVar
 
 from joblib import wrap_non_picklable_objects
 from scipy import stats
 
 from sksrfe._persist import _version1
-from sksrfe._persist._names import find, name_of
+from sksrfe._persist._fields import defaults_of
+from sksrfe._persist._tags import find, register, tag_of
 
-VERSION = 2
-# By version, what turns the fields of a stored name into those of the next version.
-_UPGRADES = {1: _version1.UPGRADES}
+VERSION = 3
+# By version and tag, what turns the fields into those of the next version.
+_UPGRADES = {1: _version1.UPGRADES, 2: {}}
+
+_Class = TypeVar("_Class", bound=type)
 
 
-def _require_known(version: int) -> None:
+def require_known(version: int) -> None:
     if version > VERSION:
         raise ValueError(
             f"This model has format version {version}, newer than the {VERSION} that this "
@@ -27,20 +30,33 @@ def _require_known(version: int) -> None:
         )
 
 
-def restore(name: str, version: int, *items: Any) -> Any:
+def restore(tag: str, version: int, *items: Any) -> Any:
     """A named tuple of these items, or a blank object. Pickles call this: it must never move."""
-    _require_known(version)
-    kind = find(name)
-    return kind(*items) if items else object.__new__(kind)
+    require_known(version)
+    kind = find(tag, version)
+    return kind(*items) if issubclass(kind, tuple) else object.__new__(kind)
 
 
 def reduce_tuple(items: Any) -> tuple[Any, ...]:
     """The `__reduce__` of a named tuple, which can have no base class."""
-    return restore, (name_of(type(items)), VERSION, *items)
+    attributes = getattr(items, "__dict__", None) or None  # A subclass of one may have some.
+    return restore, (tag_of(type(items)), VERSION, *items), attributes
+
+
+def stored_tuple(tag: str, saved: bool = True) -> Callable[[_Class], _Class]:
+    """A decorator that does for a `NamedTuple` what `Stored` does for other classes."""
+
+    def decorate(kind: _Class) -> _Class:
+        register(kind, tag, saved)
+        kind.__reduce__ = reduce_tuple  # type: ignore[method-assign, assignment]
+        return kind
+
+    return decorate
 
 
 def fields_of(thing: Any) -> dict[str, Any]:
-    return dict((thing.__getstate__() if hasattr(thing, "__getstate__") else vars(thing)) or {})
+    fields = (thing.__getstate__() if hasattr(thing, "__getstate__") else vars(thing)) or {}
+    return {name: value for name, value in fields.items() if name not in thing.__transient__}
 
 
 def _is_local(law: Any) -> bool:
@@ -71,22 +87,50 @@ if hasattr(stats, "Normal") and copy.copy(stats.Normal(mu=1)).mean() != 1:
 
 
 class Stored:
-    """The base of every class that can end up in a user's file."""
+    """The base of every class that can end up in a user's file.
+
+    A subclass declares itself in its class statement::
+
+        @dataclass
+        class GaussianProcess(Stored, tag="gaussian-process"):
+            X: Array
+            kernel: Kernel
+
+    `tag` is its permanent name in files. With `saved=False` only a pickle may hold it, never a
+    saved model or a journal. `transient` names the attributes that are not stored at all.
+
+    Its fields are the annotations in its class body and in those of its bases, and an
+    estimator's parameters. A saved file is written and read only if it agrees with them.
+    """
+
+    __transient__: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(
+        cls,
+        tag: str | None = None,
+        saved: bool = True,
+        transient: tuple[str, ...] = (),
+        **options: Any,
+    ) -> None:
+        super().__init_subclass__(**options)
+        cls.__transient__ = (*cls.__transient__, *transient)
+        register(cls, tag, saved)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         state = VERSION, {name: _portable(name, value) for name, value in fields_of(self).items()}
-        if (name := name_of(type(self))) is None:  # A user's subclass.
+        if (tag := tag_of(type(self))) is None:  # A user's subclass.
             return copyreg.__newobj__, (type(self),), state  # type: ignore[attr-defined]
-        return restore, (name, VERSION), state
+        return restore, (tag, VERSION), state
 
     def __setstate__(self, state: Any) -> None:
         version, fields = state if isinstance(state, tuple) else (1, state)
-        _require_known(version)
+        require_known(version)
         for step in range(version, VERSION):
-            for name in map(name_of, type(self).__mro__):
-                if name in _UPGRADES[step]:
-                    fields = _UPGRADES[step][name](dict(fields))
-        self.__restore__(fields)
+            for tag in map(tag_of, type(self).__mro__):
+                if tag in _UPGRADES[step]:
+                    fields = _UPGRADES[step][tag](dict(fields))
+        self.__restore__(defaults_of(type(self)) | fields)
 
     def __restore__(self, fields: dict[str, Any]) -> None:
+        """Take the stored fields. A class whose fields have changed migrates them here."""
         vars(self).update(fields)

@@ -2,13 +2,15 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from sksrfe._persist._names import build, find
+from sksrfe._persist._released import TAGS
+from sksrfe._persist._tags import build, find
 
 Fields = dict[str, Any]
 
@@ -27,19 +29,19 @@ def _inner(thing: Any) -> Any:
 
 def _pool(fields: Fields) -> Fields:
     X = fields.pop("X")
-    return {"X": X, "_pool": build("Candidates", candidates=X, **_public(fields))}
+    return {"X": X, "_pool": build("candidates", candidates=X, **_public(fields))}
 
 
 def _region(fields: Fields) -> Fields:
     given = {"distribution": fields.pop("distribution"), "predicate": fields["predicate"]}
-    return given | {"_restricted": build("Restricted", **_public(fields, "_base"))}
+    return given | {"_restricted": build("restricted", **_public(fields, "_base"))}
 
 
 def _measure(fields: Fields) -> Fields:
     fields = _public(fields)
     fields.pop("pool_shares", None)
     fields["distribution"] = _inner(fields["distribution"])
-    return {"_measure": build("Measure", **fields)}
+    return {"_measure": build("measure", **fields)}
 
 
 def _run(fields: Fields) -> Fields:
@@ -58,7 +60,9 @@ def _process(fields: Fields) -> Fields:
     radial = old.inclusion is None
     inclusion = [] if radial else special.logit(old.inclusion)
     parameters = np.r_[np.log(old.scales), bends, inclusion, np.log(old.tail)]
-    kernel = find("RadialKernel" if radial else "ProductKernel")(parameters, old.rough)
+    kernel = find("release2-radial-kernel" if radial else "release2-product-kernel")(
+        parameters, old.rough
+    )
     del fields["left_out_residuals"], fields["left_out_variances"]
     return fields | {"kernel": kernel, "U": fields["U"] * old.scales}
 
@@ -67,7 +71,7 @@ def _regressor(fields: Fields) -> Fields:
     if "expansion_" in fields:
         units = {name: getattr(fields["expansion_"], name) for name in ("center", "scale")}
         inner, y_scale = fields.pop("_uncertainty"), fields.pop("_y_scale")
-        fields["_errors"] = build("ScaledError", inner=inner, y_scale=y_scale, **units)
+        fields["_errors"] = build("scaled-error", inner=inner, y_scale=y_scale, **units)
     return fields
 
 
@@ -84,9 +88,9 @@ class _VarianceMeasure:
 
     def __setstate__(self, fields: Fields) -> None:
         parts = {name: fields.pop(f"_{name}") for name in ("posterior", "center", "scale")}
-        design, mean = build("FirstDesign", **parts), fields["_space"].args[0]
-        root = build("RootDensity", model=fields.pop("_model"), posterior=design, mean_errors=mean)
-        self.__class__ = find("ChristoffelMeasure")
+        design, mean = build("release2-first-design", **parts), fields["_space"].args[0]
+        root = build("root-density", model=fields.pop("_model"), posterior=design, mean_errors=mean)
+        self.__class__ = find("christoffel-measure")
         vars(self).update(_measure(fields | {"_space": root}))
 
 
@@ -96,52 +100,69 @@ def _on_any_array(function: Any, X: Any) -> Any:
 
 
 UPGRADES: dict[str | None, Callable[[Fields], Fields]] = {
-    "ActiveSampler": lambda fields: vars(find("ActiveSampler")()) | fields,
-    "Ledger": lambda fields: fields | {"attempts": [], "output_names": None, "n_changes": 0},
-    "ChristoffelMeasure": _measure,
-    "Gaussian": lambda fields: _public(fields, "_correlation", "_root"),
-    "Pool": _pool,
-    "Process": _process,
-    "Product": _public,
-    "Region": _region,
-    "Run": _run,
-    "SparseRandomFeatureRegressor": _regressor,
-    "SparseRandomFeatureRegressorCV": _self_tuning,
+    "ledger": lambda fields: fields | {"attempts": [], "output_names": None, "n_changes": 0},
+    "christoffel-measure": _measure,
+    "gaussian": lambda fields: _public(fields, "_correlation", "_root"),
+    "pool": _pool,
+    "release2-process": _process,
+    "product": _public,
+    "region": _region,
+    "run": _run,
+    "sparse-regressor": _regressor,
+    "sparse-regressor-cv": _self_tuning,
 }
 
 
-def _old_names() -> dict[str, dict[str, Any]]:
-    """By old module, the names that are no longer there, and what stands for each."""
+# By module of release 0.1, the stored classes that it defined.
+_CLASSES = {
+    "active._ledger": "Ledger",
+    "active._records": "Evaluation Round Step Failure",
+    "active._run": "Run",
+    "active._sampler": "ActiveSampler",
+    "analysis._convergence": "ConvergenceCurve",
+    "analysis._results": "Moments SobolIndices",
+    "christoffel._measure": "ChristoffelMeasure",
+    "christoffel._metropolis": "MetropolisHastings",
+    "distributions._joint": "Product Gaussian",
+    "distributions._marginals": "Marginal Normal Exponential Uniform Discrete Fixed",
+    "distributions._pool": "Pool",
+    "distributions._region": "Region",
+    "features._atoms": "Atoms",
+    "features._expansion": "Expansion",
+    "plotting._convergence": "ConvergenceDisplay",
+    "plotting._sampling": "SamplingDisplay",
+    "plotting._sensitivity": "SensitivityDisplay",
+    "problems._catalogue": "Problem",
+    "regression._cv": "SparseRandomFeatureRegressorCV",
+    "regression._posterior": "Posterior",
+    "regression._regressor": "SparseRandomFeatureRegressor",
+    "regression._uncertainty": "LeastSquaresError RidgeError TangentError",
+    "regression._unwrap": "Unwrapped",
+    "solvers._kernels": "OutputWarp",
+    "solvers._process": "Process",
+    "solvers._refine": "Priors Tangent",
+}
+# The other names that its pickles hold, and what stands for each.
+_OTHERS: dict[str, dict[str, Any]] = {
+    "active._run": {"Settings": SimpleNamespace},
+    "active._surrogate": {"Surrogate": SimpleNamespace},
+    "active._variance": {"VarianceMeasure": _VarianceMeasure},
+    "problems._catalogue": {"_on_any_array": _on_any_array},
+    "solvers._kernels": {"Kernel": SimpleNamespace},
+}
+_RENAMED = {"Marginal": "Continuous"}
 
-    def same(*names: str) -> dict[str, Any]:
-        return {name: find(name) for name in names}
 
-    marginals = same("Discrete", "Exponential", "Fixed", "Normal", "Uniform")
-    return {
-        "active._ledger": same("Ledger"),
-        "active._records": same("Evaluation", "Failure", "Round", "Step"),
-        "active._run": {"Settings": SimpleNamespace},
-        "active._surrogate": {"Surrogate": SimpleNamespace},
-        "active._variance": {"VarianceMeasure": _VarianceMeasure},
-        "distributions": {},
-        "distributions._joint": same("Gaussian", "Product"),
-        "distributions._marginals": marginals | {"Marginal": find("Continuous")},
-        "distributions._pool": same("Pool"),
-        "distributions._region": same("Region"),
-        "problems._catalogue": {"_on_any_array": _on_any_array},
-        "regression": {},
-        "regression._cv": same("SparseRandomFeatureRegressorCV"),
-        "regression._posterior": same("Posterior"),
-        "regression._regressor": same("SparseRandomFeatureRegressor"),
-        "regression._uncertainty": same("LeastSquaresError", "RidgeError", "TangentError"),
-        "regression._unwrap": same("Unwrapped"),
-        "solvers._kernels": same("OutputWarp") | {"Kernel": SimpleNamespace},
-        "solvers._process": same("Process"),
-    }
+def _old_class(path: str, name: str) -> Any:
+    if name in _OTHERS.get(path, {}):
+        return _OTHERS[path][name]
+    if name in _CLASSES.get(path, "").split():
+        return find(TAGS[_RENAMED.get(name, name)])
+    raise AttributeError(f"module 'sksrfe.{path}' has no attribute {name!r}")
 
 
 def answer_to_old_names() -> None:
-    """Let the unpickler find them. Call this once the package is imported."""
-    for path, names in _old_names().items():
+    """Let the unpickler find them, wherever they are now. Call this after the package's imports."""
+    for path in ("distributions", "regression", *_CLASSES, *_OTHERS):
         module = sys.modules.setdefault(f"sksrfe.{path}", ModuleType(f"sksrfe.{path}"))
-        vars(module).update(names)
+        vars(module)["__getattr__"] = partial(_old_class, path)

@@ -15,7 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from sksrfe import ActiveSampler, Expansion, SparseRandomFeatureRegressor, _persist, load, problems
-from sksrfe._persist._names import HOMES, find, name_of
+from sksrfe._persist._fields import declared
+from sksrfe._persist._released import TAGS
+from sksrfe._persist._tags import find, tag_of
 
 HERE = Path(__file__).parent
 
@@ -146,8 +148,11 @@ def test_every_stored_class_is_listed():
         return [kind, *(k for child in kind.__subclasses__() for k in family(child))]
 
     leaves = [k for k in family(_persist.Stored) if not k.__subclasses__()]
-    assert all(name_of(k) for k in leaves if k.__module__.startswith("sksrfe."))
-    assert all(find(name).__module__ == home for name, home in HOMES.items())
+    ours = [kind for kind in leaves if kind.__module__.startswith("sksrfe.")]
+    assert [kind for kind in ours if not tag_of(kind)] == []
+    assert [kind for kind in ours if find(tag_of(kind)) is not kind] == [], "A tag is used twice."
+    assert all(isinstance(declared(kind), dict) for kind in ours)
+    assert all(tag_of(find(name, version=2)) == tag for name, tag in TAGS.items())
 
 
 # Dies as the migration of a journal is about to run its last change of a table.

@@ -88,7 +88,7 @@ def test_load_opens_an_expansion(path):
 @pytest.mark.parametrize(
     ("version", "node", "message"),
     [
-        (2, None, "Upgrade"),
+        (_archive.VERSION + 1, None, "Upgrade"),
         (1, {"class": "Popen", "number": 0, "fields": {}}, "does not know"),
         (1, {"law": "describe", "arguments": {"list": [{"list": []}, {"dict": []}]}}, "damaged"),
     ],
