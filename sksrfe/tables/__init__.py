@@ -1,1 +1,1 @@
-"""Reading results from tables, as people save them."""
+"""Reading and writing tables of numbers, in the forms that people and programs save them."""
