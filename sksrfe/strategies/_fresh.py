@@ -1,4 +1,4 @@
-"""Drawing points that are new, and seldom one where the oracle fails."""
+"""Drawing points that are new, and seldom ones where the oracle fails."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,14 +11,15 @@ from sksrfe.christoffel._density import Measure
 from sksrfe.christoffel._metropolis import MetropolisHastings
 from sksrfe.inputs._rounding import RowIndex
 from sksrfe.strategies._protocol import Known, Options
+from sksrfe.strategies._success import SuccessModel
 
 Source = Callable[[int, np.random.Generator], Array]
-# Enough trees for a chance of failure in steps of 2%.
-_N_TREES = 50
-# A point loses appeal over this range of chances of failure, and has none from the limit on.
-_RISK_RANGE, _RISK_LIMIT = 0.35, 0.45
-# Attempts with the source, then with the distribution; the last two ignore failures.
-_SOURCE_ATTEMPTS, _FALLBACK_ATTEMPTS, _CAREFUL_ATTEMPTS = 4, 8, 10
+# Points are drawn from the source this many times, in growing numbers, until there are enough.
+_SOURCE_ATTEMPTS = 4
+# If the source keeps repeating itself, they are drawn from the distribution this many times.
+_FALLBACK_ATTEMPTS = 8
+# Attempts beyond this many accept points that are likely to fail.
+_CAREFUL_ATTEMPTS = 10
 # A rejected move repeats a point; one spare draw in this many saves a second burn-in.
 _SPARE_EVERY = 8
 
@@ -38,8 +39,8 @@ def source_of(measure: Measure, chain: MetropolisHastings | None) -> Source:
     return partial(_draw, measure, chain)
 
 
-class Sieve:
-    """Lets through the draws that are worth a run."""
+class CandidateFilter:
+    """Knows which points have been asked for already, and where runs are likely to fail."""
 
     def __init__(self, known: Known, options: Options, avoid_failures: bool = True) -> None:
         self.distribution, self.seen = options.distribution, set(map(_key, known.taken))
@@ -47,44 +48,52 @@ class Sieve:
             # Data that the user brought may be rounded copies of candidates.
             rows = RowIndex(candidates).positions(known.taken)
             self.seen |= set(map(_key, candidates[rows[rows >= 0]]))
-        self.failures: Any = None
-        if avoid_failures and len(known.done) and len(known.failed):
-            from sklearn.ensemble import ExtraTreesClassifier  # Slow to import, and seldom needed.
-
-            Z = self._standardized(np.vstack([known.done, known.failed]))
-            self.failures = ExtraTreesClassifier(
-                _N_TREES, max_features=None, n_jobs=1, random_state=options.seed
-            ).fit(Z, np.arange(len(Z)) >= len(known.done))
-
-    def _standardized(self, X: Array) -> Array:
-        return (X - self.distribution.center) / self.distribution.scale
+        self.success: SuccessModel | None = None
+        if avoid_failures and len(known.failed):
+            self.success = SuccessModel(known.done, known.failed, self.distribution)
 
     def is_new(self, X: Array) -> Array:
         return np.array([_key(x) not in self.seen for x in X], bool)
 
-    def promise(self, X: Array) -> Array:
-        """From 1 where the oracle seldom fails to 0 where it mostly does."""
-        if self.failures is None or not len(X):
-            return np.ones(len(X))
-        risk = self.failures.predict_proba(self._standardized(X))[:, 1]
-        return np.clip((_RISK_LIMIT - risk) / _RISK_RANGE, 0, 1)
+    def success_probability(self, X: Array) -> Array:
+        return self.success.probability(X) if self.success else np.ones(len(X))
+
+    def success_weight(self, X: Array) -> Array:
+        """A factor for an acquisition, from 1 where runs are safest to 0 where they fail."""
+        return self.success.weight(X) if self.success else np.ones(len(X))
+
+    promise = success_weight
 
     def fresh(self, source: Source, n: int, rng: np.random.Generator, start: Any = ()) -> Array:
-        """n new points, after those in `start`; fewer only if the support runs out."""
-        found = {_key(x): x for x in start}
+        """The points of `start`, and then new ones up to n; fewer only if the support runs out.
+
+        `start` may hold points that have been run, and those may occur in it several times: they
+        are replicates. Any other point counts once.
+        """
+        found: list[Array] = []
+        keys: set[bytes] = set()
+        for x in start:
+            if _key(x) in self.seen or _key(x) not in keys:
+                found.append(x)
+                keys.add(_key(x))
 
         def keep(X: Array) -> None:
             for x in X:
-                if len(found) < n and _key(x) not in self.seen:
-                    found.setdefault(_key(x), x)
+                if len(found) < n and (key := _key(x)) not in self.seen and key not in keys:
+                    found.append(x)
+                    keys.add(key)
 
-        # The source first; then, if it keeps repeating itself, the distribution.
         draws = [source] * _SOURCE_ATTEMPTS + [self.distribution.sample] * _FALLBACK_ATTEMPTS
         for attempt, draw in enumerate(draws):
-            if len(found) == n:
+            if len(found) >= n:
                 break
             X = draw((n - len(found) + 4 * bool(attempt)) * 2 ** min(attempt, 8), rng)
-            keep(X[rng.random(len(X)) < self.promise(X)] if attempt < _CAREFUL_ATTEMPTS else X)
+            if attempt < _CAREFUL_ATTEMPTS:
+                X = X[rng.random(len(X)) < self.success_weight(X)]
+            keep(X)
         if len(found) < n and (everything := self.distribution.all_points()) is not None:
             keep(rng.permutation(everything))
-        return np.array(list(found.values())).reshape(-1, self.distribution.n_inputs)
+        return np.array(found).reshape(-1, self.distribution.n_inputs)
+
+
+Sieve = CandidateFilter

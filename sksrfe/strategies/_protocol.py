@@ -31,12 +31,13 @@ class Options:
 class Known:
     """The points of a run so far."""
 
-    taken: Array  # All that must not be proposed again.
+    taken: Array  # Every point on record. Proposing one again makes a replicate.
     done: Array
     pending: Array
     failed: Array  # Only those whose failure may be due to where they lie.
-    values: Array | None = None  # At `done`, by output.
-    output_names: tuple[str, ...] | None = None
+    values: Array | None = None  # At `done`, by output column.
+    output_names: tuple[str, ...] | None = None  # Of those columns.
+    std: Array | None = None  # The standard errors of `values`; NaN where unknown.
 
 
 @dataclass(frozen=True)
@@ -64,4 +65,4 @@ class Strategy(Protocol):
         """What this fitted model's points are drawn from; None for the distribution."""
 
     def propose(self, model: Any, known: Known, n: int, streams: Streams) -> Proposal:
-        """n distinct new points, or fewer if the support runs out. `model` may be None."""
+        """n points, or fewer if the support runs out. `model` may be None."""
