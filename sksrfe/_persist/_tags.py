@@ -10,7 +10,7 @@ from sksrfe._persist._released import PICKLE_ONLY, TAGS
 FIRST_WITH_TAGS = 3
 # What `import sksrfe` does not load, by the start of its tags.
 _LAZY_MODULES = {
-    "release2-": "sksrfe.blend._first_posterior",
+    "release2-": "sksrfe._persist._release2",
     "tabulated": "sksrfe.inputs._tabulated",
 }
 
@@ -30,7 +30,8 @@ def register(kind: type, tag: str | None = None, saved: bool = True) -> None:
         if not kind.__module__.startswith("sksrfe.") or kind.__name__ not in TAGS:
             return
         tag = TAGS[kind.__name__]
-        _classes.setdefault(tag, kind)
+        if not tag.startswith("release2-"):
+            _classes.setdefault(tag, kind)
     else:
         _classes[tag] = kind
     _registrations[kind] = Registration(tag, saved and tag not in PICKLE_ONLY)

@@ -61,7 +61,10 @@ class Writer:
     def _record(self, value: Any) -> Any:
         """A named tuple. A subclass of one may have fields beside its items."""
         fields = kept_fields(type(value), getattr(value, "__dict__", {}))
-        node = {"record": tag_of(type(value)), "items": list(map(self.write, value))}
+        node: dict[str, Any] = {
+            "record": tag_of(type(value)),
+            "items": list(map(self.write, value)),
+        }
         if fields:
             node["fields"] = {name: self.write(field) for name, field in fields.items()}
         check_fields(type(value), value._asdict() | fields)

@@ -72,6 +72,11 @@ class Tensor:
     def clip(self, low: Any, high: Any) -> "Tensor":
         return self.at_least(low).at_most(high)
 
+    def cos(self) -> "Tensor":
+        """1 - 2 sin(x / 2)^2, since not every runtime has a cosine in double precision."""
+        half = (self / 2).sin()
+        return 1 - 2 * half * half
+
     def log1p(self) -> "Tensor":
         """The second term puts back what the sum rounded away."""
         total = self + 1

@@ -150,7 +150,10 @@ def test_every_stored_class_is_listed():
     leaves = [k for k in family(_persist.Stored) if not k.__subclasses__()]
     ours = [kind for kind in leaves if kind.__module__.startswith("sksrfe.")]
     assert [kind for kind in ours if not tag_of(kind)] == []
-    assert [kind for kind in ours if find(tag_of(kind)) is not kind] == [], "A tag is used twice."
+    current = [kind for kind in ours if not tag_of(kind).startswith("release2-")]
+    assert [kind for kind in current if find(tag_of(kind)) is not kind] == [], (
+        "A tag is used twice."
+    )
     assert all(isinstance(declared(kind), dict) for kind in ours)
     assert all(tag_of(find(name, version=2)) == tag for name, tag in TAGS.items())
 
