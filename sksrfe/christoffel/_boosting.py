@@ -15,6 +15,9 @@ from sksrfe.christoffel._density import Measure
 
 Draw = Callable[[np.random.Generator], Array]
 
+# Below this rank a quick trial spends most of its time in Python, so threads only slow it down.
+_LEAST_RANK_FOR_THREADS = 500
+
 
 def weighted_rows(measure: Measure, X: Array) -> Array:
     """The orthonormal basis at X, each row scaled by the root of its weight, rank / K."""
@@ -50,8 +53,13 @@ def best_trial(
     n_jobs: int | None,
     slow: bool,
 ) -> tuple[Array, float]:
-    """Run one trial per stream. Only slow trials are worth starting processes for."""
+    """Run one trial per stream, and return the best points with their stability.
+
+    Only `slow` trials, those with a long chain, are worth starting processes for.
+    """
     old_rows = weighted_rows(measure, old)
+    if not slow and measure.rank < _LEAST_RANK_FOR_THREADS:
+        n_jobs = 1
     trials = Parallel(n_jobs, prefer="processes" if slow else "threads")(
         delayed(_trial)(measure, old_rows, draw, rng) for rng in streams
     )

@@ -1,5 +1,6 @@
 """A Christoffel measure on checked arrays: its density, and draws from it [Cohen2017]."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ from sksrfe._persist import Stored
 from sksrfe._resources import require_memory, single_thread
 from sksrfe._typing import Array, Seed
 from sksrfe._validation import entropy_of
+from sksrfe.christoffel._fourier import FourierChristoffel
 from sksrfe.christoffel._gram import (
     Basis,
     christoffel,
@@ -19,9 +21,8 @@ from sksrfe.christoffel._gram import (
 from sksrfe.christoffel._metropolis import MetropolisHastings, Walk, check_chain, walk
 from sksrfe.features._expansion import Expansion, atoms_of, has_constant
 from sksrfe.inputs._joint import Distribution
-from sksrfe.inputs._marginals import REACH
 from sksrfe.inputs._parse import aligned
-from sksrfe.inputs._spread import draw_spread, resample, spread_ratio
+from sksrfe.inputs._spread import resample
 
 # The paper's cut on the Gram matrix's eigenvalues.
 CUT = 1e-10
@@ -113,11 +114,8 @@ class Measure(Stored):
         if (rows := distribution.candidates) is not None:
             X, weights = distribution.sample(min(size, len(rows)), rng), np.ones(1)
         else:
-            Z = draw_spread(int(size / distribution.share), distribution.n_latent, rng)
-            Z = Z[np.all(np.abs(Z) < REACH, axis=1)]
+            Z, weights = distribution.spread_scores(size, rng)
             X = distribution.from_normal(Z)
-            allowed = distribution.allows(X)
-            X, weights = X[allowed], 1 / spread_ratio(Z[allowed])
         chances = np.minimum(weights * self.density(X), _MOST_FAVOURED * weights.mean())
         drawn = resample(chances, n, rng)
         X, first, counts = np.unique(X[drawn], axis=0, return_index=True, return_counts=True)
@@ -128,4 +126,11 @@ class Measure(Stored):
         with single_thread():
             if (rows := self.distribution.candidates) is not None:
                 return Walk(rng.choice(rows, (1, n), p=self._pool_shares), 1.0)
-            return walk(self.density, self.distribution, n, chain, rng)
+            return walk(self._chain_density(), self.distribution, n, chain, rng)
+
+    def _chain_density(self) -> Callable[[Array], Array]:
+        """`density`, with the work that does not depend on the points done once."""
+        space = self.space
+        if not isinstance(space, Expansion) or atoms_of(space).features == "relu":
+            return self.density
+        return FourierChristoffel(space, self.transform / np.sqrt(self.rank))

@@ -17,12 +17,17 @@ from sksrfe.inputs._spread import draw_spread, resample, spread_ratio
 Basis = Callable[[Array], Array]
 # Each stage reaches further into the tails; three get past six deviations.
 _REFINEMENTS = 3
-# Points per stage: a least number, and enough per function for a stable Gram matrix.
-_LEAST_POINTS, _POINTS_PER_FUNCTION = 5000, 20
+# A stage draws this many points per basis function, which makes the Gram matrix stable.
+_POINTS_PER_FUNCTION = 20
+# A small basis still needs this many to resolve the tails.
+_LEAST_POINTS = 5000
 # A stage draws around this many centres, whose joint density is cheap to evaluate.
 _N_CLOUDS = 100
-# Clouds must be wider in many dimensions, or the weights become too uneven.
-_FEW_INPUTS, _NARROW_CLOUD, _WIDE_CLOUD = 3, 0.5, 0.9
+# The standard deviation of the draws around each centre, in normal scores.
+_NARROW_CLOUD = 0.5
+# With more than a few inputs it must be larger, or the weights become too uneven.
+_WIDE_CLOUD = 0.9
+_FEW_INPUTS = 3
 
 
 def orthonormalizer(gram: Array, cut: float) -> Array:
@@ -84,6 +89,8 @@ def sampled_gram(
     all points are weighted against the mixture of the stages.
     """
     d, wanted = distribution.n_latent, max(_LEAST_POINTS, _POINTS_PER_FUNCTION * size)
+    if distribution.narrow:  # Wide proposals would all miss the region.
+        return weighted_gram(basis, distribution.sample(wanted, rng), np.ones(wanted))
     width = _NARROW_CLOUD if d <= _FEW_INPUTS else _WIDE_CLOUD
     Z, X = np.empty((0, d)), np.empty((0, distribution.n_inputs))
     clouds: list[Array] = []

@@ -12,18 +12,25 @@ import numpy as np
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
 from sksrfe._validation import check_integer, check_number
+from sksrfe.christoffel._chains import Chains, LockstepChains, PrefetchingChain
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._marginals import REACH
 from sksrfe.inputs._spread import draw_spread, resample, spread_ratio
 
-# The paper's tuning: proposals per batch, bands of acceptance, and changes of the step.
+# The paper tunes the step size after this many proposals.
 _TUNING_BATCH = 200
-_BAND_ONE_INPUT, _BAND = (0.35, 0.45), (0.20, 0.26)
-_CHANGE_INSIDE, _CHANGE_OUTSIDE = 0.025, 0.13
+# The paper's target acceptance rates, for one input and for more.
+_BAND_ONE_INPUT = (0.35, 0.45)
+_BAND = (0.20, 0.26)
+# The paper's relative changes of the step size, when the rate is inside the band and outside it.
+_CHANGE_INSIDE = 0.025
+_CHANGE_OUTSIDE = 0.13
 # The best step for a normal target, times the root of d [Roberts1997].
 _NORMAL_STEP = 2.4
-# Starts are resampled from enough draws that few of them repeat.
-_DRAWS_PER_START, _LEAST_DRAWS = 8, 800
+# Starting points are resampled from this many draws each, so that few of them repeat.
+_DRAWS_PER_START = 8
+# Even a single starting point is resampled from this many, so that it follows the measure.
+_LEAST_DRAWS = 800
 
 
 @dataclass
@@ -108,15 +115,34 @@ def tuned(step_size: float, rate: float, d: int) -> float:
 
 
 def _spread_start(
-    n_chains: int, d: int, ratio: Callable[[Array], Array], rng: np.random.Generator
+    n_chains: int,
+    distribution: Distribution,
+    ratio: Callable[[Array], Array],
+    rng: np.random.Generator,
 ) -> Array:
     size = max(_DRAWS_PER_START * n_chains, _LEAST_DRAWS)
     for _ in range(200):
-        Z = draw_spread(size, d, rng)
-        weights = ratio(Z) / spread_ratio(Z)
+        if distribution.narrow:  # Wide proposals would all miss the region.
+            Z = distribution.sample_scores(size, rng)
+            weights = ratio(Z)
+        else:
+            Z = draw_spread(size, distribution.n_latent, rng)
+            weights = ratio(Z) / spread_ratio(Z)
         if weights.any():
             return Z[resample(weights, n_chains, rng)]
     raise RuntimeError("The measure is zero at every point tried. Give the chain a start, x0.")
+
+
+def _advance(
+    chains: Chains, n_steps: int, step_size: float, thinning: int | None = None
+) -> tuple[list[Array], float]:
+    """The states after every `thinning` steps, if that is given, and the acceptance rate."""
+    kept, n_accepted, n_proposed = [], 0, 0
+    for step, (Z, accepted) in enumerate(chains.steps(n_steps, step_size), 1):
+        n_accepted, n_proposed = n_accepted + accepted, n_proposed + len(Z)
+        if thinning and step % thinning == 0:
+            kept.append(Z)
+    return kept, n_accepted / max(n_proposed, 1)
 
 
 def walk(
@@ -133,30 +159,23 @@ def walk(
         X = distribution.from_normal(np.minimum(np.maximum(Z, -REACH), REACH))
         return density(X) * (distribution.allows(X) & (np.abs(Z) < REACH).all(axis=1))
 
-    def target(Z: Array) -> Array:
+    def log_target(Z: Array) -> Array:
         return np.log(ratio(Z)) - 0.5 * (Z * Z).sum(axis=1)
 
     if chain.x0 is None:
-        Z = _spread_start(n_chains, d, ratio, rng)
+        Z = _spread_start(n_chains, distribution, ratio, rng)
     else:
         Z = np.repeat(distribution.to_normal(_given_start(chain.x0, distribution)), n_chains, 0)
     spread = max(float(np.linalg.norm(Z) / np.sqrt(max(Z.size, 1))), 1)
     step_size = chain.step_size or _NORMAL_STEP * spread / np.sqrt(max(d, 1))
-    kept, accepted, proposed = [], 0, 0
+    steps_per_tuning = -(-_TUNING_BATCH // n_chains)
+    n_kept = -(-n // n_chains)
     with np.errstate(divide="ignore", invalid="ignore"):
-        current = target(Z)
-        for step in range(1 - chain.burn_in, -(-n // n_chains) * chain.thinning + 1):
-            if step == 1:
-                accepted = proposed = 0
-            proposal = Z + step_size * rng.standard_normal(Z.shape)
-            value = target(proposal)
-            accept = value - current > -rng.standard_exponential(n_chains)
-            Z, current = np.where(accept[:, None], proposal, Z), np.where(accept, value, current)
-            accepted, proposed = accepted + int(accept.sum()), proposed + n_chains
-            if step <= 0 and proposed >= _TUNING_BATCH:
-                step_size = tuned(step_size, accepted / proposed, d)
-                accepted = proposed = 0
-            if step > 0 and step % chain.thinning == 0:
-                kept.append(Z)
+        chains = (PrefetchingChain if n_chains == 1 else LockstepChains)(log_target, Z, rng)
+        for _ in range(chain.burn_in // steps_per_tuning):
+            _, rate = _advance(chains, steps_per_tuning, step_size)
+            step_size = tuned(step_size, rate, d)
+        _advance(chains, chain.burn_in % steps_per_tuning, step_size)
+        kept, rate = _advance(chains, n_kept * chain.thinning, step_size, chain.thinning)
     points = distribution.from_normal(np.vstack(kept))
-    return Walk(points.reshape(len(kept), n_chains, -1), accepted / proposed)
+    return Walk(points.reshape(n_kept, n_chains, -1), rate)

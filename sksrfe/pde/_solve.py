@@ -48,6 +48,8 @@ class Solution(Stored):
 
 def _reaching(inputs: Distribution, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Weighted points that crowd towards the edges of the domain."""
+    if inputs.narrow:
+        return inputs.sample(n, rng), np.ones(n)
     scores = np.clip(draw_spread(int(n / inputs.share), inputs.n_latent, rng), -5, 5)
     X = inputs.from_normal(scores)
     inside = inputs.allows(X)

@@ -20,13 +20,17 @@ from sksrfe.inputs._spread import draw_widths, spread_ratio
 from sksrfe.plotting._style import plain, positions, pyplot
 
 _N_BINS = 50
+# This many weighted points give smooth reference densities.
+_N_REFERENCE = 2**15
 
 
 def _reference(inputs: Distribution, rng: np.random.Generator) -> tuple[Array, Array]:
     """Points and weights that stand for the input distribution, tails included, with no chain."""
     if inputs.candidates is not None:
         return inputs.candidates, np.ones(len(inputs.candidates))
-    cube = qmc.Sobol(inputs.n_latent, seed=rng).random(2**15)
+    if inputs.narrow:
+        return inputs.sample(_N_REFERENCE, rng), np.ones(_N_REFERENCE)
+    cube = qmc.Sobol(inputs.n_latent, seed=rng).random(_N_REFERENCE)
     if inputs.n_latent <= 2:
         Z = REACH * (2 * cube - 1)
         weights = np.exp(-np.sum(Z**2, axis=1) / 2)

@@ -5,7 +5,10 @@ from scipy import integrate, stats
 
 from sksrfe import ChristoffelMeasure, Expansion, MetropolisHastings, Pool, Region
 from sksrfe.christoffel._boosting import best_trial
+from sksrfe.christoffel._chains import LockstepChains, PrefetchingChain
+from sksrfe.christoffel._density import Measure
 from sksrfe.christoffel._metropolis import tuned
+from sksrfe.inputs._parse import as_distribution
 
 from seeds import SEED
 
@@ -111,6 +114,27 @@ def test_weighted_sample_gram_tends_to_the_identity():
         )
         distances.append(np.linalg.norm(rows.conj().T @ rows / n - np.eye(measure.rank), 2))
     assert distances[1] < min(0.12, distances[0] / 3)
+
+
+@pytest.mark.parametrize("d", [1, 3])
+def test_prefetching_visits_the_points_of_the_plain_chain(d):
+    def log_target(Z):  # It has a hole, and it is no function of the radius.
+        return np.where(np.abs(Z[:, 0] - 1) < 0.3, -np.inf, np.sin(3 * Z[:, 0]) - (Z**2).sum(1) / 2)
+
+    paths = []
+    for kind in (LockstepChains, PrefetchingChain):
+        chain = kind(log_target, np.zeros((1, d)), np.random.default_rng(SEED))
+        paths.append([Z[0] for size in (2.0, 0.7) for Z, _ in chain.steps(501, size)])
+    assert len(np.unique(paths[0], axis=0)) > 200
+    assert np.array_equal(*paths)
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.expon(2)], ids=["real", "complex"])
+@pytest.mark.parametrize("kinds", ["exp", ["cos", "sin"] * 3], ids=["exp", "trig"])
+def test_the_chains_see_the_measures_density(law, kinds, rng):
+    expansion = waves(6, 2, kinds=kinds, intercept=1)._replace(scale=[2, 0.5])
+    measure, X = Measure(expansion, as_distribution([law] * 2)), rng.normal(size=(7, 2))
+    assert_allclose(measure._chain_density()(X), measure.density(X), rtol=1e-9)
 
 
 def test_units_do_not_change_the_chain():
