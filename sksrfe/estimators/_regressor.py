@@ -19,7 +19,8 @@ from sksrfe._validation import (
 from sksrfe.christoffel._density import require_gram
 from sksrfe.estimators._base import ExpansionRegressor
 from sksrfe.features._atoms import Atoms
-from sksrfe.features._spectrum import draw_frequencies
+from sksrfe.features._spectrum import draw_frequencies, harmonics
+from sksrfe.inputs._parse import as_distribution
 from sksrfe.solvers._data import Data
 from sksrfe.solvers._error_bars import ScaledError
 from sksrfe.solvers._relevance import MANY_INPUTS, relevant_inputs
@@ -35,7 +36,10 @@ _OPTIONS = {
 
 
 class SparseRandomFeatureRegressor(ExpansionRegressor):
-    """Regression on a few atoms, chosen from a large random dictionary.
+    """A sparse random feature expansion: regression on a few of many random Fourier features.
+
+    The model is f(x) = b + Σ c_j φ(⟨w_j, x⟩). The frequencies w_j are drawn at random, and a
+    sparse solver chooses the few features (also called atoms) that get a coefficient c_j.
 
     Parameters
     ----------
@@ -89,7 +93,7 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
     frequencies_ : ndarray of shape (n_atoms, n_features)
         The chosen atoms' frequencies, in the units of X.
     coef_ : ndarray of shape (n_atoms,) or (n_outputs, n_atoms)
-        For waves, the prediction is the real part of
+        For Fourier features, the prediction is the real part of
         ``intercept_ + exp(1j * X @ frequencies_.T) @ coef_.T``.
     intercept_ : float or ndarray of shape (n_outputs,)
         The constant term.
@@ -170,8 +174,17 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
         self._sigma_w(n_inputs)
         if self.refine and (self.features == "relu" or self.solver == "ridge"):
             raise ValueError(
-                "refine=True moves a few waves, so it works with neither features='relu' nor "
-                "solver='ridge'. Change one of them."
+                "refine=True moves the frequencies of a few Fourier features, so it works with "
+                "neither features='relu' nor solver='ridge'. Change one of them."
+            )
+        if (
+            (self.refine or self.features == "relu")
+            and self.distribution is not None
+            and as_distribution(self.distribution).periods.any()
+        ):
+            raise ValueError(
+                "A Periodic input needs Fourier features of fixed frequencies, so it works with "
+                "neither refine=True nor features='relu'. Change that, or use BlendedRegressor."
             )
         if self.solver == "basis_pursuit" and self.features == "exp":
             raise ValueError("solver='basis_pursuit' needs real atoms; use features='trig'.")
@@ -207,13 +220,17 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
             )
         return sigma_w
 
-    def _draw_atoms(self, data: Data, memory: float, rng: np.random.Generator) -> Atoms:
+    def _draw_atoms(
+        self, data: Data, periods: Array, memory: float, rng: np.random.Generator
+    ) -> Atoms:
         n, sigma_w = self.n_components, self._sigma_w(len(data.varies)) * data.varies
         frequencies = draw_frequencies(n, sigma_w, self.spectrum, self.order, rng)
         if self.spectrum == "mixed" and np.count_nonzero(sigma_w) > MANY_INPUTS and data.Y.any():
             focused = sigma_w * relevant_inputs(data, sigma_w, memory, rng)
             if focused.any():
                 frequencies[: n // 2] = draw_frequencies(n // 2, focused, "mixed", self.order, rng)
+        if periods.any():
+            frequencies = np.unique(harmonics(frequencies, periods / data.scale), axis=0)
         if self.features != "relu":
             return Atoms.of(self.features, frequencies)
         # Each kink passes through a typical point, so that it cuts the data.
@@ -258,6 +275,7 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
             standardize=self.standardize,
             intercept=self.fit_intercept,
         )
+        periods = np.zeros(len(data.scale)) if inputs is None else inputs.periods
         self._reduction = None
         if (
             self.spectrum == "mixed"
@@ -265,12 +283,13 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
             and self.fit_intercept
             and np.ndim(self.sigma_w) == 0
             and self.order is None
+            and not periods.any()
         ):
             data, _ = self._reduce(data, inputs)
         rng = np.random.default_rng(entropy_of(self.random_state))
         memory = get_config()["working_memory"] * 2**20
         task = Task(
-            self._draw_atoms(data, memory, rng),
+            self._draw_atoms(data, periods, memory, rng),
             data,
             rng,
             memory,

@@ -1,12 +1,17 @@
 """A set of atoms, without coefficients."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from sksrfe._persist import Stored
+from sksrfe._resources import chunks
 from sksrfe._typing import Array
 from sksrfe.features._waves import cis, cos_sin
+
+# Blocks of this many values stay in the processor's cache.
+_BLOCK = 2**16
 
 
 @dataclass(frozen=True)
@@ -60,8 +65,41 @@ class Atoms(Stored):
         if len(self) == 1:
             return np.sin(angle) if sine[0] else np.cos(angle)
         cosines, sines = cos_sin(angle)
-        angle[~sine], angle[sine] = cosines[~sine], sines[sine]
-        return angle
+        return np.where(sine[:, None], sines, cosines)
+
+    def single(self, index: int, Z: Array) -> Array:
+        """One atom's values, of shape (n_points,)."""
+        kind = self.kinds[index]
+        if kind not in ("cos", "sin"):
+            return self[index : index + 1](Z)[0]
+        angle = Z @ self.frequencies[index]
+        return np.cos(angle) if kind == "cos" else np.sin(angle)
+
+    def fill(self, out: Array, Z: Array) -> Iterator[slice]:
+        """Write the values into `out`, yielding each block of atoms while it is still in cache."""
+        half = len(self) // 2
+        if Z.dtype != np.float32 or not self._in_pairs():
+            for part in chunks(len(self), len(Z), _BLOCK):
+                out[part] = self[part](Z)
+                yield part
+            return
+        frequencies, points = self.frequencies[:half].astype(Z.dtype), Z.T.copy()
+        for cosines in chunks(half, len(Z), _BLOCK):
+            sines = slice(half + cosines.start, half + cosines.stop)
+            angle = np.matmul(frequencies[cosines], points, out=out[sines])
+            np.cos(angle, out=out[cosines])
+            yield cosines
+            np.sin(angle, out=angle)
+            yield sines
+
+    def _in_pairs(self) -> bool:
+        """Whether these are the cosines of some frequencies, followed by their sines."""
+        half = len(self) // 2
+        return bool(
+            np.all(self.kinds[:half] == "cos")
+            and np.all(self.kinds[half:] == "sin")
+            and np.array_equal(self.frequencies[:half], self.frequencies[half:])
+        )
 
     def __add__(self, other: "Atoms") -> "Atoms":
         return Atoms(

@@ -29,10 +29,10 @@ def _frozen(name: str, value: ArrayLike, dtype: Any, shape: tuple[int, ...]) -> 
 
 
 class Expansion(Stored):
-    """A sum of waves: the fitted function, as a read-only value.
+    """A sum of Fourier features: the fitted function, as a read-only value.
 
     With z = (x - center) / scale, its value is intercept + Re Σ c exp(i⟨w, z⟩), summed over
-    the atoms. A ReLU expansion has max(⟨w, z⟩ + b, 0) in place of the waves.
+    the atoms. A ReLU expansion has max(⟨w, z⟩ + b, 0) in place of the exponentials.
     Call it on points of shape (n, n_inputs) to evaluate it.
 
     Parameters
@@ -95,7 +95,9 @@ class Expansion(Stored):
         if not any(np.isin(self.kinds, family).all() for family in families):
             raise ValueError("kinds must be 'cos' or 'sin' for each atom, 'exp' or 'relu'.")
         if self.offsets.any() and self._atoms.features != "relu":
-            raise ValueError("offsets are for ReLU atoms; give a wave's phase in its coef.")
+            raise ValueError(
+                "offsets are for ReLU atoms; give a Fourier feature's phase in its coef."
+            )
         if not np.all(self.scale > 0):
             raise ValueError(f"scale must be positive; got {self.scale}.")
         if self.input_names is not None and len(self.input_names) != shape[1]:

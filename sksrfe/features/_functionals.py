@@ -33,6 +33,12 @@ class Observed(Atoms):
     def __add__(self, other: Atoms) -> "Observed":
         return self.under(self.plain + other, self.orders)
 
+    def single(self, index: int, Z: Array) -> Array:
+        return self[index : index + 1](Z)[0]
+
+    def _in_pairs(self) -> bool:
+        return False  # A derivative mixes the cosine and the sine.
+
     def __call__(self, Z: Array) -> Array:
         """Bare points get the atoms' values."""
         w, d = self.frequencies, self.orders.shape[1]

@@ -6,8 +6,10 @@ from sksrfe._typing import Array
 
 # The shares of frequencies with one, two, three and all entries: most functions are of low order.
 _ORDER_SHARES = (0.25, 0.3, 0.1, 0.35)
-# Scales around `sigma_w`: slow waves build polynomials, and fast ones add detail.
-_SLOWEST, _FASTEST = 0.15, 2.5
+# The smallest scale, relative to `sigma_w`. Low frequencies approximate polynomials.
+_SLOWEST = 0.15
+# The largest scale. High frequencies add detail.
+_FASTEST = 2.5
 
 
 def draw_frequencies(
@@ -30,3 +32,15 @@ def draw_frequencies(
     frequencies = np.zeros((n, len(sigma_w)))
     frequencies[:, active] = values * sigma_w[active]
     return frequencies
+
+
+def harmonics(frequencies: Array, periods: Array) -> Array:
+    """Round each periodic input's frequencies to multiples of 2 pi / period.
+
+    A period of zero marks an input that is not periodic. No frequency is rounded to zero.
+    """
+    periodic, rounded = periods > 0, frequencies.copy()
+    fundamental = 2 * np.pi / periods[periodic]
+    multiples = np.maximum(np.round(np.abs(frequencies[:, periodic]) / fundamental), 1)
+    rounded[:, periodic] = np.sign(frequencies[:, periodic]) * multiples * fundamental
+    return rounded

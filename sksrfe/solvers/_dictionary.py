@@ -1,5 +1,6 @@
 """The matrix that the pursuits search, in bounded memory."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,11 +11,19 @@ from sksrfe.features._atoms import Atoms
 
 # Centring an atom with less than this left leaves few digits in single precision.
 _FAINT = 3e-3
+# A centred atom below this share of the constant's norm is round-off, and is never chosen.
+_ROUND_OFF = 2e-15
+# Blocks of this many values stay in the processor's cache.
+_BLOCK = 2**15
+# From this length on, one BLAS call for each row is faster than `einsum`.
+_LONG_ROW = 128
 
 
 def squared_norms(rows: Array) -> Array:
     real = rows.view(rows.real.dtype) if np.iscomplexobj(rows) else rows
-    return np.einsum("ij,ij->i", real, real)
+    if real.shape[1] < _LONG_ROW:
+        return np.einsum("ij,ij->i", real, real)
+    return (real[:, None, :] @ real[:, :, None])[:, 0, 0]
 
 
 class Dictionary:
@@ -50,53 +59,79 @@ class Dictionary:
         """Outputs of shape (n, k) as rows, weighted and centred as the atoms are."""
         return ((Y - self._share @ Y if self.centre else Y).T * self.root).astype(self.dtype)
 
-    def _evaluate(self, atoms: Atoms, Z: Array) -> tuple[Array, Array]:
-        """Rows before normalisation, and their norms; infinite if a row is only round-off."""
-        rows = atoms(Z)
+    def _centre_and_weigh(self, rows: Array) -> Array:
+        """Do so in place, and return the rows' norms; infinite where a row is only round-off."""
+        precision = rows.real.dtype
         if self.centre:
-            rows -= (rows @ self._share.astype(Z.dtype))[:, None]
+            rows -= (rows @ self._share.astype(precision, copy=False))[:, None]
         if not self._uniform:
-            rows *= self.root.astype(Z.dtype)
+            rows *= self.root.astype(precision, copy=False)
         norms = np.sqrt(squared_norms(rows), dtype=float)
-        if Z.dtype == np.float32 and len(faint := np.flatnonzero(norms < _FAINT * self._length)):
-            rows[faint], norms[faint] = self._evaluate(atoms[faint], self.Z)
-        return rows, np.where(norms > 2e-15 * self._length, norms, np.inf)
+        if precision == np.float64:
+            norms[norms <= _ROUND_OFF * self._length] = np.inf
+        return norms
+
+    def _evaluate(self, index: Array | slice) -> tuple[Array, Array]:
+        """Some rows in double precision before normalisation, and their norms."""
+        rows = self.atoms[index](self.Z)
+        return rows, self._centre_and_weigh(rows)
+
+    def _fill(self, rows: Array, start: int) -> None:
+        """Write the atoms from `start` on into `rows`, in its precision, and record their norms."""
+        atoms, norms = self.atoms[start : start + len(rows)], self.norms[start : start + len(rows)]
+        Z = self.Z.astype(rows.real.dtype, copy=False)
+        for part in atoms.fill(rows, Z):
+            norms[part] = self._centre_and_weigh(rows[part])
+        if Z.dtype == np.float32:
+            faint = np.flatnonzero(norms < _FAINT * self._length)
+            for part in chunks(len(faint), len(Z), _BLOCK):
+                rows[faint[part]], norms[faint[part]] = self._evaluate(start + faint[part])
 
     def rows(self, index: Array) -> tuple[Array, Array]:
         """Some atoms in double precision, and the norms by which they were divided."""
         rows, norms = np.empty((len(index), len(self.Z)), self.dtype), np.empty(len(index))
-        for part in chunks(len(index), len(self.Z), 2**15):
-            values, norms[part] = self._evaluate(self.atoms[index[part]], self.Z)
+        for part in chunks(len(index), len(self.Z), _BLOCK):
+            values, norms[part] = self._evaluate(index[part])
             np.multiply(values, 1 / norms[part, None], out=rows[part])
         return rows, norms
 
     def row(self, index: int) -> tuple[Array, float]:
-        rows, norms = self._evaluate(self.atoms[index : index + 1], self.Z)
-        return rows[0] / norms[0], norms[0]
+        """One of `rows`. A pursuit asks for one at every step, so this avoids their overhead."""
+        row = self.atoms.single(index, self.Z)
+        if self.centre:
+            row -= row @ self._share
+        if not self._uniform:
+            row *= self.root
+        norm = math.sqrt(np.vdot(row, row).real)
+        norm = norm if norm > _ROUND_OFF * self._length else math.inf
+        row *= 1 / norm
+        return row, norm
 
-    def scanned(self, index: Array) -> Array:
-        """Some atoms, in the precision of the last scan."""
-        if index.max() >= len(self._kept):
-            return self.rows(index)[0].astype(self._kept.dtype)
-        rows = self._kept[index]
-        rows *= (1 / self.norms[index, None]).astype(rows.real.dtype)
-        return rows
+    def scanned(self, index: Array) -> tuple[Array, Array]:
+        """Some atoms in the precision of the last scan, not normalised, and their norms."""
+        if index.max() < len(self._kept):
+            return self._kept.take(index, axis=0), self.norms[index]
+        rows, norms = np.empty((len(index), len(self.Z)), self._kept.dtype), np.empty(len(index))
+        for part in chunks(len(index), len(self.Z), _BLOCK):
+            rows[part], norms[part] = self._evaluate(index[part])
+        return rows, norms
 
     def _blocks(self, precise: bool) -> Iterator[tuple[slice, Array]]:
-        Z = self.Z if precise else self.Z.astype(np.float32)
+        """The whole matrix: first the rows that are kept in memory, then the rest in blocks."""
+        n_rows = len(self.Z)
         if precise != self._precise:
-            dtype = np.result_type(Z, np.complex64) if self.dtype == complex else Z.dtype
-            n_kept = min(int(self.memory / 2 // (dtype.itemsize * len(Z))), len(self))
+            single = np.dtype(np.complex64 if self.dtype == complex else np.float32)
+            dtype = self.dtype if precise else single
+            n_kept = min(int(self.memory / 2 // (dtype.itemsize * n_rows)), len(self))
             del self._kept
-            self._kept, self._precise = np.empty((n_kept, len(Z)), dtype), precise
-            for part in chunks(n_kept, len(Z), 2**17):
-                self._kept[part], self.norms[part] = self._evaluate(self.atoms[part], Z)
+            self._kept, self._precise = np.empty((n_kept, n_rows), dtype), precise
+            self._fill(self._kept, 0)
         n_kept = len(self._kept)
         yield slice(0, n_kept), self._kept
-        for rest in chunks(len(self) - n_kept, len(Z), 2**17):
-            part = slice(n_kept + rest.start, n_kept + rest.stop)
-            rows, self.norms[part] = self._evaluate(self.atoms[part], Z)
-            yield part, rows
+        for rest in chunks(len(self) - n_kept, n_rows, 4 * _BLOCK):
+            rows = np.empty((rest.stop - rest.start, n_rows), self._kept.dtype)
+            self._fill(rows, n_kept + rest.start)
+            yield slice(n_kept + rest.start, n_kept + rest.stop), rows
 
     def correlate(self, vectors: Array, precise: bool) -> Array:
         """Inner products of every atom with each row of `vectors`: (n_atoms, n_vectors)."""

@@ -4,7 +4,9 @@ OMP takes the atom most correlated with the residual. ORMP divides that correlat
 norm of the atom's part outside the span, and so takes the atom that lowers the residual most.
 """
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -12,30 +14,52 @@ import numpy as np
 from sksrfe._typing import Array
 from sksrfe.solvers._dictionary import Dictionary, squared_norms
 
-# An atom with less than this outside the span would only fit round-off.
+# An atom with less than this norm outside the span would only fit round-off.
 _DEPENDENT = 1e-12
 # Norms outside the span come from subtraction, which resolves no squared norm below this.
 _RESOLUTION = 1e-14
-# A list this long stays in cache, and seldom misses the best atom.
+# A shortlist this long stays in cache, and seldom misses the best atom.
 _SHORTLIST = 256
-# After this many steps the residual has turned away from the list.
-_STEPS_PER_SCAN = 32
-# With the residual they fill 16 lanes, and measure a norm to within a third.
+# A longer one costs OMP little, since it need not be projected out of the span.
+_OMP_SHORTLIST = 384
+# A path of this many atoms makes up for a few second-best choices, so it can scan less often.
+_LONG_PATH = 128
+# With the residual the probes fill 16 vector lanes. They measure a norm to within a third.
 _N_PROBES = 15
-# Scan again once the list's best gain has fallen to this share of its first.
-_PATIENCE = 0.15
-# Each atom must earn this times log N; pure noise earns up to 2, but seldom twice running.
+# Probe again when the squared residual has fallen to this share of its value at the last probe.
+_STALE_FALL = 0.03
+# When the span has grown by this factor, a smaller fall is reason enough; see `_Schedule`.
+_STALE_GROWTH = 1.5
+# Each atom must gain this times log N; pure noise gains up to 2, but seldom twice running.
 _PRICE = 1.5
-# Probes go stale when the span has grown by this factor, or the residual fallen by that.
-_STALE_GROWTH, _STALE_FALL = 1.5, 0.03
 # Single precision cannot rank scores below this.
 _FAINTEST_SCORE = 1e-8
 # With screening, this share of an atom may stay in the span; the coefficients are solved anew.
 _LEAK = 1e-11
 # Round-off in a projected norm, in units of the last place.
 _ULPS = 30
-# The search looks this far past the best size, since the criterion has local minima.
-_CHECK_EVERY, _OVERSHOOT, _LEAST_OVERSHOOT = 16, 1.2, 30
+# Early stopping evaluates its criterion after this many steps.
+_CHECK_EVERY = 16
+# The criterion has local minima, so the search goes on to this multiple of the best size so far,
+_OVERSHOOT = 1.2
+# and this many atoms more.
+_LEAST_OVERSHOOT = 30
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    """How often a screened pursuit scans the whole dictionary."""
+
+    # Scan after this many steps at the latest.
+    steps_per_scan: int
+    # Scan once the shortlist's best gain has fallen to this share of its first.
+    least_gain: float
+    # Takes the place of `_STALE_FALL` once the span has grown by `_STALE_GROWTH`.
+    stale_fall_after_growth: float
+
+
+_FREQUENT_SCANS = _Schedule(steps_per_scan=32, least_gain=0.15, stale_fall_after_growth=1)
+_RARE_SCANS = _Schedule(steps_per_scan=64, least_gain=0.05, stale_fall_after_growth=0.4)
 
 
 class Span:
@@ -67,20 +91,21 @@ class Span:
         """Extend the span by an atom, unless it already lies in it."""
         size = len(self.support)
         basis, vector = self._basis[:size], self._basis[size]
-        vector[: self.n], vector[self.n :] = row, 0
+        vector[: self.n] = row
         if self.alpha:
-            vector[self.n + size] = np.sqrt(self.alpha) / norm
+            vector[self.n :] = 0
+            vector[self.n + size] = math.sqrt(self.alpha) / norm
         vector -= (basis @ vector.conj()).conj() @ basis
         # Orthogonalise twice if need be: these atoms are nearly parallel. One random mix of the
         # basis measures what the first pass left in the span, at no cost.
-        length = np.sqrt(np.vdot(vector, vector).real)
+        length = math.sqrt(np.vdot(vector, vector).real)
         if abs(np.vdot(self._mix, vector)) > self.leak * length:
             vector -= (basis @ vector.conj()).conj() @ basis
-            length = np.sqrt(np.vdot(vector, vector).real)
+            length = math.sqrt(np.vdot(vector, vector).real)
         if length < _DEPENDENT:
             return False
-        vector /= length
-        self._mix += np.cos(size * size) * vector
+        vector *= 1 / length
+        self._mix += math.cos(size * size) * vector
         self.removed = self._residual @ vector.conj()
         self._residual -= self.removed[:, None] * vector
         self.support.append(index)
@@ -123,7 +148,8 @@ def _scan(
     vectors = span.residual / np.sqrt(span.errors[-1])
     if len(vectors) > _N_PROBES:
         # Many outputs: a random mix of them ranks the atoms nearly as well.
-        vectors = rng.standard_normal((_N_PROBES, len(vectors))) @ vectors / np.sqrt(_N_PROBES)
+        mix = rng.standard_normal((_N_PROBES, len(vectors))) / np.sqrt(_N_PROBES)
+        vectors = mix @ vectors
     k = len(vectors)
     if probe:
         # Random probes outside the span measure each atom's part there. Subtracting the part
@@ -136,43 +162,57 @@ def _scan(
 
 
 def _steps_among(
-    shortlist: Array, dictionary: Dictionary, span: Span, recursive: bool
+    shortlist: Array, dictionary: Dictionary, span: Span, recursive: bool, least_gain: float
 ) -> Iterator[None]:
     """Step among a few atoms, until their best score has fallen too far.
 
     They are scored in the precision of the last scan, and enter the span in double precision.
     """
-    rows, start = dictionary.scanned(shortlist), span.errors[-1]
-    eps, unit = np.finfo(rows.dtype).eps, np.sqrt(start)
-    outside = np.ones(len(rows))
+    (rows, norms), start = dictionary.scanned(shortlist), span.errors[-1]
+    eps, unit = float(np.finfo(rows.dtype).eps), math.sqrt(start)
+    # A score is the squared product with the residual, over this squared norm.
+    divisor = norms**2
     if recursive:
         # The norm of the part outside the span keeps twice the digits of 1 - |inside|^2.
         basis = span.basis.astype(rows.dtype, copy=False)
         rows -= rows @ basis.conj().T @ basis
-        outside = squared_norms(rows).astype(float)
-        outside += _ULPS * eps * outside + span.alpha / dictionary.norms[shortlist] ** 2
-        outside += max(_RESOLUTION, (_ULPS * eps) ** 2)
-    least, first = _ULPS * eps * outside, None
-    products = rows @ (span.residual.conj().T / unit).astype(rows.dtype)
-    for _ in rows:
-        score = squared_norms(products) / np.maximum(outside, least)
+        round_off = max(_RESOLUTION, (_ULPS * eps) ** 2) * divisor
+        remaining = squared_norms(rows).astype(float)
+        divisor = (1 + _ULPS * eps) * remaining + span.alpha + round_off
+    least, first = _ULPS * eps * divisor, None
+    products = (span.residual.conj() / unit).astype(rows.dtype) @ rows.T
+    products = products.astype(dictionary.dtype)
+    for _ in range(len(rows)):
+        score = _power(products)
+        score /= divisor
         best = int(score.argmax())
-        gain = score[best] * start / span.errors[-1]
+        gain = float(score[best]) * start / span.errors[-1]
         first = first or gain
         # The products are updated, not recomputed, so a steep fall leaves them no digits.
-        if gain <= _PATIENCE * first or span.errors[-1] < np.sqrt(eps) * start:
+        if gain <= least_gain * first or span.errors[-1] < math.sqrt(eps) * start:
             return
-        outside[best] = np.inf
+        divisor[best] = np.inf
         if span.add(int(shortlist[best]), *dictionary.row(shortlist[best])):
-            overlap = rows @ span.basis[-1].conj().astype(rows.dtype)
-            products -= overlap[:, None] * (span.removed.conj() / unit)
-            if recursive:
-                outside -= np.abs(overlap) ** 2
             yield
+            overlap = rows @ span.basis[-1].conj().astype(rows.dtype)
+            products -= (span.removed.conj() / unit)[:, None] * overlap
+            if recursive:
+                divisor -= _power(overlap[None])
+                np.maximum(divisor, least, out=divisor)
+
+
+def _power(products: Array) -> Array:
+    """The squared moduli, summed over the outputs in the first axis."""
+    squares = (products * products.conj()).real
+    return squares[0] if len(squares) == 1 else squares.sum(axis=0)
 
 
 def _screened(
-    dictionary: Dictionary, span: Span, recursive: bool, rng: np.random.Generator
+    dictionary: Dictionary,
+    span: Span,
+    recursive: bool,
+    schedule: _Schedule,
+    rng: np.random.Generator,
 ) -> Iterator[None]:
     """Scan the dictionary now and then, in single precision for as long as that can see."""
     precise, outside, probed = False, np.ones(len(dictionary)), 0
@@ -180,7 +220,9 @@ def _screened(
         size = len(span.support)
         span.clean()
         # Probes triple the cost of a scan, and what they measure changes slowly.
-        stale = size > _STALE_GROWTH * probed or span.errors[-1] < _STALE_FALL * span.errors[probed]
+        fall = span.errors[-1] / span.errors[probed]
+        grown = size > _STALE_GROWTH * probed
+        stale = fall < (schedule.stale_fall_after_growth if grown else _STALE_FALL)
         probe = recursive and (stale or precise)
         score, measured = _scan(dictionary, span, probe, precise, rng)
         if score.max() < _FAINTEST_SCORE and not precise:
@@ -190,11 +232,11 @@ def _screened(
             outside, probed = measured, size
         if recursive:
             score /= outside + span.alpha / dictionary.norms**2 + _RESOLUTION
-        # A longer list costs OMP little, since it need not be projected.
-        length = min(_SHORTLIST * (1 if recursive else 2), len(score) - size)
+        length = min(_SHORTLIST if recursive else _OMP_SHORTLIST, len(score) - size)
         score[span.support] = -1
         shortlist = np.sort(np.argpartition(-score, length - 1)[:length])
-        yield from islice(_steps_among(shortlist, dictionary, span, recursive), _STEPS_PER_SCAN)
+        steps = _steps_among(shortlist, dictionary, span, recursive, schedule.least_gain)
+        yield from islice(steps, schedule.steps_per_scan)
         if len(span.support) == size:
             if precise:
                 return
@@ -230,7 +272,9 @@ def greedy_pursuit(
     """
     span = Span(targets, sparsity, alpha, _LEAK if screening else -1)
     if screening:
-        steps = _screened(dictionary, span, recursive, rng)
+        long_path = sparsity >= _LONG_PATH and not stop_early
+        schedule = _RARE_SCANS if long_path else _FREQUENT_SCANS
+        steps = _screened(dictionary, span, recursive, schedule, rng)
     else:
         steps = _textbook(dictionary, span, recursive)
     while len(span.support) < sparsity and span.errors[-1] > 1e-30 * span.errors[0]:

@@ -7,7 +7,9 @@ from scipy import optimize
 from sklearn.linear_model import Ridge, orthogonal_mp
 
 from sksrfe import SparseRandomFeatureRegressor
+from sksrfe.features._atoms import Atoms
 from sksrfe.solvers._basis_pursuit import basis_pursuit
+from sksrfe.solvers._dictionary import Dictionary
 
 from seeds import SEED
 
@@ -46,6 +48,30 @@ def test_omp_goes_on_when_atoms_are_coherent(rng, screening):
     X = rng.normal(size=(200, 1))
     model = fit(X, np.exp(X[:, 0]), None, 500, solver="omp", sparsity=50, screening=screening)
     assert_allclose(model.predict(X), np.exp(X[:, 0]), atol=1e-9)
+
+
+@pytest.mark.parametrize("features", ["trig", "exp"])
+@pytest.mark.parametrize("memory", [0, 1e4, 1e9], ids=["none kept", "some kept", "all kept"])
+@pytest.mark.parametrize(("precise", "tolerance"), [(True, 1e-9), (False, 1e-3)])
+def test_the_dictionary_is_the_centred_and_normalised_matrix(
+    rng, features, memory, precise, tolerance
+):
+    Z, weights, vectors = (
+        rng.normal(size=(150, 2)),
+        rng.uniform(1, 2, 150),
+        rng.normal(size=(2, 150)),
+    )
+    frequencies = rng.normal(size=(30, 2)) * np.logspace(-2.5, 0.5, 30)[:, None]
+    matrix = np.exp(1j * frequencies @ Z.T)
+    if features == "trig":
+        matrix = np.vstack([matrix.real, matrix.imag])
+    matrix = (matrix - np.average(matrix, 1, weights)[:, None]) * np.sqrt(weights)
+    matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
+    dictionary = Dictionary(Atoms.of(features, frequencies), Z, weights, True, memory)
+    assert_allclose(
+        dictionary.correlate(vectors, precise), matrix.conj() @ vectors.T, atol=tolerance
+    )
+    assert_allclose([dictionary.row(j)[0] for j in range(len(matrix))], matrix, atol=1e-9)
 
 
 def test_ormp_is_forward_selection(problem):
