@@ -1,6 +1,7 @@
-"""How the oracle is called, and what it must return."""
+"""How the oracle is called, and what can be checked about it before the first call."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,26 +15,64 @@ from sksrfe.active._returned import Returned
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import decode
 from sksrfe.inputs._parse import as_distribution
-from sksrfe.journal._ledger import Names
+from sksrfe.inputs._reach import implausible
+from sksrfe.runners._command import Command
+from sksrfe.runners._launcher import Launcher, ProgramResult
 from sksrfe.runners._protocol import Call, Oracles
 
+# A command's fields of fixed width are tried on this many random points.
+_N_TRIAL_POINTS = 200
+# Rounding may move up to this share of the points out of the distribution without a warning.
+_MAX_SHARE_OUTSIDE = 0.1
 
-def _is_command(oracle: Any) -> bool:
-    return hasattr(oracle, "__sksrfe_bind__")
+
+def _rounded(launcher: Launcher, x: Array, inputs: Distribution) -> Array:
+    """The point as the command's deck holds it."""
+    given = dict(zip(inputs.input_names(), decode(x, inputs.levels).tolist(), strict=True))
+    written, point = launcher.as_written(given), np.array(x)
+    for j, name in enumerate(given):
+        if j not in inputs.levels:
+            point[j] = written[name]
+        elif written[name] != given[name]:
+            raise ValueError(
+                f"The deck would hold {written[name]!r} for the category {given[name]!r} of "
+                f"{name}. Give its field more digits."
+            )
+    return point
 
 
-def _bound(command: Any, inputs: Distribution, timeout: float | None) -> Callable[..., Any]:
+def _check_fields(launcher: Launcher, inputs: Distribution) -> None:
+    """Refuse fields that are too narrow for their inputs, and warn of those that are coarse."""
+    X = inputs.sample(_N_TRIAL_POINTS, np.random.default_rng(0))
+    rounded = np.array([_rounded(launcher, x, inputs) for x in X])
+    outside = implausible(rounded, inputs).mean(axis=0)
+    cure = "Give its field more decimals, or an exponent as in 10.3e."
+    for j, name in enumerate(inputs.input_names()):
+        if np.ptp(X[:, j]) and not np.ptp(rounded[:, j]):
+            raise ValueError(f"The deck would always hold {name} = {rounded[0, j]:g}. {cure}")
+        if outside[j] > _MAX_SHARE_OUTSIDE:
+            warnings.warn(
+                f"Rounding for the deck moves {name} outside its distribution at "
+                f"{outside[j]:.0%} of the points. {cure}",
+                stacklevel=2,
+            )
+
+
+def _launcher(command: Command, inputs: Distribution, timeout: float | None) -> Launcher:
     names = inputs.input_names()
-    values = [None if margin is None else margin.values() for margin in inputs.margins]
+    discrete = [None if margin is None else margin.values() for margin in inputs.margins]
     integers = [
-        name
-        for j, (name, v) in enumerate(zip(names, values, strict=True))
-        if v is not None and j not in inputs.levels and np.all(v % 1 == 0)
+        names[j]
+        for j, values in enumerate(discrete)
+        if values is not None and j not in inputs.levels and np.all(values % 1 == 0)
     ]
-    return command.__sksrfe_bind__(names, [names[j] for j in inputs.levels], integers, timeout)
+    launcher = command.__sksrfe_bind__(names, [names[j] for j in inputs.levels], integers, timeout)
+    if launcher.formatted:
+        _check_fields(launcher, inputs)
+    return launcher
 
 
-def _check_signature(oracle: Callable[..., Any], names: Names) -> None:
+def _check_signature(oracle: Callable[..., Any], names: tuple[str, ...] | None) -> None:
     try:
         with suppress(ValueError):  # Some built-in functions have no signature.
             signature = inspect.signature(oracle, follow_wrapped=False)
@@ -50,10 +89,11 @@ def _check_signature(oracle: Callable[..., Any], names: Names) -> None:
 
 @dataclass(frozen=True)
 class Calling:
+    """A sampler's oracles, one per fidelity, and the arguments that they take."""
+
     oracles: Oracles
-    keywords: tuple[Names, ...]  # By oracle, the names that it is called with.
+    keywords: tuple[tuple[str, ...] | None, ...]  # By oracle, the names that it is called with.
     vectorized: bool
-    has_command: bool
     inputs: Distribution
     returned: Returned
     jac: bool
@@ -61,28 +101,30 @@ class Calling:
     @classmethod
     def of(cls, sampler: Any) -> "Calling":
         """Refuse an oracle that cannot work, before it costs anything."""
-        inputs, given = as_distribution(sampler.distribution), oracles_of(sampler)
+        inputs = as_distribution(sampler.distribution)
         if sampler.keywords and inputs.names is None:
             raise ValueError("keywords=True needs named inputs. Give distribution as a dict.")
-        keywords = [
-            inputs.input_names() if sampler.keywords or _is_command(o) else None for o in given
-        ]
-        oracles = [_bound(o, inputs, sampler.timeout) if _is_command(o) else o for o in given]
-        for oracle, names in zip(oracles, keywords, strict=True):
-            _check_signature(oracle, names)
-        vectorized, has_command = (
-            sampler.vectorized and not any(keywords),
-            any(map(_is_command, given)),
-        )
-        return cls(
-            oracles,
-            tuple(keywords),
-            vectorized,
-            has_command,
-            inputs,
-            Returned.of(sampler, vectorized, inputs.input_names()),
-            sampler.jac,
-        )
+        oracles, keywords = [], []
+        for given in oracles_of(sampler):
+            is_command = isinstance(given, Command)
+            oracles.append(_launcher(given, inputs, sampler.timeout) if is_command else given)
+            keywords.append(inputs.input_names() if is_command or sampler.keywords else None)
+            _check_signature(oracles[-1], keywords[-1])
+        vectorized = sampler.vectorized and not any(keywords)
+        returned = Returned.of(sampler, vectorized, inputs.input_names())
+        return cls(oracles, tuple(keywords), vectorized, inputs, returned, sampler.jac)
+
+    @property
+    def launchers(self) -> list[Launcher]:
+        """The oracles that are commands."""
+        return [oracle for oracle in self.oracles if isinstance(oracle, Launcher)]
+
+    def as_run(self, x: Array, level: int = -1) -> Array:
+        """The point that the simulator gets for x, which a command's deck may round."""
+        if isinstance(oracle := self.oracles[level], Launcher) and oracle.formatted:
+            with suppress(ValueError):  # The call raises it again, as the point's failure.
+                return _rounded(oracle, x, self.inputs)
+        return x
 
     def call(self, X: Array, level: int = -1) -> Call:
         """Each call gets its own copy of the points, which it may change."""
@@ -91,9 +133,15 @@ class Calling:
             return Call(level, (), dict(zip(names, points[0].tolist(), strict=True)))
         return Call(level, (points if self.vectorized else points[0],), {})
 
+    def _value(self, call: Call) -> Any:
+        value = self.oracles[call.level](*call.args, **call.kwargs)
+        if isinstance(value, ProgramResult):
+            value.remove_folder()
+            value = value.value
+        return value[0] if self.jac else value
+
     def evaluate(self, X: Array) -> Any:
-        """The true oracle's values, here and now, and off the record."""
-        calls = [self.call(X)] if self.vectorized else [self.call(x[None]) for x in X]
-        values = [self.oracles[-1](*call.args, **call.kwargs) for call in calls]
-        values = [value[0] for value in values] if self.jac else values
-        return values[0] if self.vectorized else values
+        """The true oracle's values, computed in this process and recorded nowhere."""
+        if self.vectorized:
+            return self._value(self.call(X))
+        return [self._value(self.call(x[None])) for x in X]

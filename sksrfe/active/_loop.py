@@ -9,22 +9,28 @@ from dataclasses import dataclass
 from typing import Any
 
 from sksrfe.active._calling import Calling
-from sksrfe.active._progress import Progress, mean_seconds
-from sksrfe.active._recorder import STREAK, Recorder
+from sksrfe.active._progress import Progress, how_to_resume, mean_seconds
+from sksrfe.active._recorder import Recorder
 from sksrfe.active._run import Run
 from sksrfe.journal._records import Evaluation
-from sksrfe.runners._crew import Crew
-from sksrfe.runners._table import staff_for
+from sksrfe.runners._direct import Direct
+from sksrfe.runners._dispatcher import Dispatcher
+from sksrfe.runners._executor import ThreadPerCall
+from sksrfe.runners._table import workers_for
 
 _EXHAUSTED = "The candidates have run out: the pool or discrete distribution is exhausted"
-# `tol` trusts no estimate from fewer rows than this many, plus that many per input.
-_LEAST_ROWS, _ROWS_PER_INPUT = 10, 2
-# A command times itself, so as to name its folder; its worker gets this many seconds more.
+# An error estimate from fewer rows than this is too uncertain to stop a run on.
+_MIN_ROWS = 10
+# Each input adds this many to that number.
+_MIN_ROWS_PER_INPUT = 2
+# A command enforces the timeout itself, to name its folder. Its worker gets these seconds more.
 _COMMAND_MARGIN = 10
-# With no rounds, the model is still refitted no more often than this in a run.
-_MOST_REFITS = 20
-# The queue holds enough points to outlast a refit that takes this many times the longest so far.
-_SAFETY = 2
+# Without rounds, the model is refitted at most this often in a run.
+_MAX_REFITS = 20
+# Without rounds, the queue outlasts a refit that takes this many times the longest so far.
+_REFIT_MARGIN = 2
+# But it holds at most this many points per worker, since queued points come from an older model.
+_MAX_QUEUED_PER_WORKER = 4
 
 
 @dataclass
@@ -33,12 +39,12 @@ class Budget:
     tol: float | None
 
     def left(self, run: Run) -> float:
-        """In runs of the true simulator. Below one, the run is over."""
+        """What may still be spent, in runs of the true simulator. Below one, the run is over."""
         return 0 if self._within_tol(run) else self.max_evaluations - run.ledger.n_spent
 
     def _within_tol(self, run: Run) -> bool:
         assert run.distribution is not None
-        least = _LEAST_ROWS + _ROWS_PER_INPUT * run.distribution.n_inputs
+        least = _MIN_ROWS + _MIN_ROWS_PER_INPUT * run.distribution.n_inputs
         if self.tol is None or len(run.ledger.having("done")) < least:
             return False
         if run.error_estimate() < self.tol:
@@ -47,58 +53,79 @@ class Budget:
 
 
 class Loop:
-    """Making one checks the oracle. Its workers last for one call of the sampler."""
+    """One call of the sampler. Making it checks the oracle, and its workers end with it."""
 
     def __init__(self, sampler: Any) -> None:
-        self.sampler, self.calling = sampler, (calling := Calling.of(sampler))
-        self.budget, timeout = Budget(sampler.max_evaluations, sampler.tol), sampler.timeout
-        self.staff = staff_for(
-            calling.oracles,
+        self.sampler, self.calling = sampler, Calling.of(sampler)
+        self.budget = Budget(sampler.max_evaluations, sampler.tol)
+        launchers, timeout = self.calling.launchers, sampler.timeout
+        self.workers = workers_for(
+            self.calling.oracles,
             sampler.executor,
-            1 if calling.vectorized else sampler.n_jobs,
-            timeout and timeout + _COMMAND_MARGIN * calling.has_command,
-            calling.has_command,
+            1 if self.calling.vectorized else sampler.n_jobs,
+            timeout + _COMMAND_MARGIN if timeout and launchers else timeout,
+            launchers[0].folder if launchers else None,
         )
-        if sampler.asynchronous and (calling.vectorized or self.staff.n_workers is None):
+        if sampler.asynchronous and (self.calling.vectorized or self.workers.size is None):
             raise ValueError(
                 "asynchronous=True gives each worker one point at a time. Set vectorized=False, "
                 "and n_jobs to the number of workers."
             )
+        shared = [name for launcher in launchers for name in launcher.shared_result_files]
+        if shared and self.workers.max_in_flight > 1:
+            raise ValueError(
+                f"Simultaneous runs would all write {shared[0]}, and read each other's results. "
+                "Make the program write it in its working directory, or set n_jobs=1."
+            )
+
+    def _dispatcher(self, asynchronous: bool) -> Dispatcher:
+        workers = self.workers
+        if asynchronous:
+            return Dispatcher(workers, workers.size or 1)
+        # A function that runs alone does so in this thread, where it may set signal handlers.
+        in_process = isinstance(workers.runner, Direct) and type(workers.executor) is ThreadPerCall
+        return Dispatcher(workers, workers.max_in_flight, inline=in_process and workers.size == 1)
 
     @contextmanager
-    def _working(self, run: Run, n_threads: int) -> Iterator[None]:
-        sampler, n_workers = self.sampler, self.staff.n_workers or run.plan.batch_size
-        run.ledger.note(budget=int(self.budget.max_evaluations), n_workers=int(n_workers))
-        self.progress = Progress(
-            run.ledger, self.budget.max_evaluations, n_workers, sampler.verbose
-        )
+    def _working(self, run: Run, asynchronous: bool = False) -> Iterator[None]:
+        sampler, ledger = self.sampler, run.ledger
+        n_workers = self.workers.size or run.plan.batch_size
+        ledger.note(budget=int(self.budget.max_evaluations), n_workers=int(n_workers))
+        self.progress = Progress(ledger, self.budget.max_evaluations, n_workers, sampler.verbose)
         self.recorder = Recorder(
-            run.ledger, self.calling, sampler.on_error, sampler.retries, self.progress.result
+            ledger,
+            self.calling,
+            sampler.on_error,
+            sampler.retries,
+            self.progress.show_result,
+            n_workers if asynchronous else None,
         )
-        with Crew(self.staff.runner, n_threads) as self.crew:
-            yield
-
-    def _in_rounds(self, run: Run) -> Any:
-        """One call at a time runs in this thread, where the oracle may set signal handlers."""
-        return self._working(run, self.staff.in_flight if self.staff.in_flight > 1 else 0)
+        try:
+            with self._dispatcher(asynchronous) as self.dispatcher:
+                yield
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt(how_to_resume(ledger, sampler.journal)) from None
 
     def to_the_end(self, run: Run) -> None:
-        if self.sampler.asynchronous:
-            return self._without_rounds(run)
-        with self._in_rounds(run):
-            self._catch_up(run)
-            while requests := self._next(run, run.plan.batch_size):
-                self._evaluate(run, requests)
+        with self._working(run, self.sampler.asynchronous):
+            if self.sampler.asynchronous:
+                self._without_rounds(run)
+            else:
+                self._catch_up(run)
+                while requests := self._next(run, run.plan.batch_size):
+                    self._evaluate(run, requests)
+        self.recorder.conclude()
 
     def one_round(self, run: Run) -> None:
-        with self._in_rounds(run):
+        with self._working(run):
             if not self._catch_up(run):
                 self._evaluate(run, require_points(run, run.plan.batch_size, "oracle"))
 
     def retry(self, run: Run) -> None:
-        with self._in_rounds(run):
+        with self._working(run):
             run.ledger.reopen(failed := run.ledger.every("failed"))
             self._evaluate(run, failed)
+        self.recorder.conclude()
 
     def _next(self, run: Run, n: int) -> list[Evaluation]:
         if (left := self.budget.left(run)) < 1:
@@ -109,14 +136,14 @@ class Loop:
 
     def _evaluate(self, run: Run, requests: list[Evaluation]) -> None:
         """Run the requests and refit. Those that never finish stay pending."""
-        self.crew.add(self.recorder.jobs(requests))
-        self.crew.wait()
+        self.dispatcher.add(self.recorder.jobs(requests))
+        self.dispatcher.wait()
         self.recorder.review(requests)
         self._refit(run)
 
     def _refit(self, run: Run) -> None:
         run.update()
-        self.progress.round(run.error_estimate())
+        self.progress.show_round(run.error_estimate())
 
     def _catch_up(self, run: Run) -> bool:
         """Finish an interrupted round, if there is one, and bring the model up to date."""
@@ -125,36 +152,37 @@ class Loop:
         run.update()
         return bool(requests)
 
+    def _n_to_queue(self, run: Run, n_workers: int, refit_seconds: float) -> int:
+        """How many points must be waiting when a refit starts, so that no worker runs out."""
+        if not (call_seconds := mean_seconds(run.ledger.evaluations)):
+            return n_workers
+        # On average, a worker is halfway through its call.
+        needed = math.ceil(n_workers * (0.5 + _REFIT_MARGIN * refit_seconds / call_seconds))
+        return min(needed, max(run.plan.batch_size, _MAX_QUEUED_PER_WORKER * n_workers))
+
     def _without_rounds(self, run: Run) -> None:
-        """Refit and propose while the workers go on, early enough that none runs out of points."""
-        n_workers, size = self.staff.n_workers or 1, run.plan.batch_size
+        """Refit and propose while the workers go on."""
+        n_workers, batch_size = self.workers.size or 1, run.plan.batch_size
         if self.sampler.batch_size == "auto":
-            size = max(min(size, self.budget.max_evaluations // _MOST_REFITS), n_workers)
-        with self._working(run, n_workers):
-            self.recorder.longest_streak = max(STREAK, n_workers) * 2
-            asked, longest, reserve = run.ledger.interrupted(), 0.0, n_workers
-            self.crew.add(self.recorder.jobs(asked))
-            n = (
-                max(run.plan.batch_size, 2 * n_workers + reserve)
-                if not run.ledger.n_spent
-                else size
-            )
-            while True:
-                start = time.monotonic()
-                self._refit(run)
-                if not (
-                    requests := self._next(run, max(n, reserve + size - len(self.crew.waiting)))
-                ):
-                    break
-                self.crew.add(self.recorder.jobs(requests))
-                asked, n, longest = asked + requests, size, max(longest, time.monotonic() - start)
-                if seconds := mean_seconds(run.ledger.evaluations):
-                    reserve = math.ceil(n_workers * (0.5 + _SAFETY * longest / seconds))
-                    reserve = min(reserve, max(run.plan.batch_size, 4 * n_workers))
-                self.crew.wait(reserve)
-            self.crew.wait()
-            self.recorder.review(asked)
+            batch_size = max(min(batch_size, self.budget.max_evaluations // _MAX_REFITS), n_workers)
+        asked, longest_refit, n_to_queue = run.ledger.interrupted(), 0.0, n_workers
+        self.dispatcher.add(self.recorder.jobs(asked))
+        # A new run starts with enough for two calls per worker, and a full queue.
+        n = batch_size if run.ledger.n_spent else max(run.plan.batch_size, 3 * n_workers)
+        while True:
+            start = time.monotonic()
             self._refit(run)
+            shortfall = n_to_queue - len(self.dispatcher.waiting)
+            if not (requests := self._next(run, max(n, batch_size + shortfall))):
+                break
+            self.dispatcher.add(self.recorder.jobs(requests))
+            asked, n = asked + requests, batch_size
+            longest_refit = max(longest_refit, time.monotonic() - start)
+            n_to_queue = self._n_to_queue(run, n_workers, longest_refit)
+            self.dispatcher.wait(n_to_queue)
+        self.dispatcher.wait()
+        self.recorder.review(asked)
+        self._refit(run)
 
 
 def require_points(run: Run, n: int, runner: str) -> list[Evaluation]:

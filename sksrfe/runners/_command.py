@@ -1,42 +1,46 @@
 """A program with an input deck, as an oracle."""
 
-import json
 import os
+import re
 import shutil
-import subprocess
-import sys
-import tempfile
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from sksrfe._outputs import as_results
 from sksrfe._persist import Stored
 from sksrfe._validation import check_option
-from sksrfe.runners._decks import Deck, fill, placeholders
-from sksrfe.runners._isolated import ending
-from sksrfe.runners._printed import compiled, last_number, matched_numbers
-from sksrfe.runners._worker import kill_tree
+from sksrfe.runners._decks import Deck
+from sksrfe.runners._launcher import Launcher
+from sksrfe.runners._placeholders import Field, Placeholders
+from sksrfe.runners._readers import reader_for
 
 PathLike = str | os.PathLike[str]
-# A cause quotes this many characters from the end of the program's output.
-_TAIL = 500
 _SHELLS = {"sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish", "cmd", "powershell", "pwsh"}
 
 
-class CommandError(RuntimeError):
-    returncode: int | None = None
+def _as_list(paths: PathLike | Sequence[PathLike]) -> list[str]:
+    return [str(paths)] if isinstance(paths, str | os.PathLike) else list(map(str, paths))
+
+
+def _shell_scripts(program: Path, arguments: list[str]) -> list[str]:
+    """The arguments that a shell will run as code."""
+    if program.stem.lower() in _SHELLS:
+        return [
+            script
+            for option, script in zip(arguments, arguments[1:], strict=False)
+            if option[:1] in "-/" and option.lower().endswith(("c", "command"))
+        ]
+    return arguments if program.suffix.lower() in (".bat", ".cmd") else []
 
 
 class Command(Stored):
     r"""An oracle that runs a program, once per point, in a folder of its own and with no shell.
 
-    ``$name`` and ``${name}`` stand for an input's value, with every digit; ``$$`` is a dollar
-    sign. Call it as ``command(name=value, ...)`` to try one run.
+    In the arguments and the templates, ``$name`` and ``${name}`` stand for an input's value with
+    every digit, and ``$$`` for a dollar sign. ``${name:10.4e}`` fills a field of fixed width,
+    and ``${name:8}`` writes as many digits as fit in 8 characters. A sampler records the rounded
+    point that the deck held. Call the command as ``command(name=value, ...)`` to try one run.
 
     Parameters
     ----------
@@ -46,24 +50,40 @@ class Command(Stored):
         Text files that are filled in and written to each run's folder.
     files : list of paths, default=()
         Files and folders that are copied there as they are.
-    read : dict of str, callable or None, default=None
-        By output name, a regular expression whose last match in the standard output gives the
-        number; or a function of the run's folder. None takes the last number printed.
+    read : dict, path, callable or None, default=None
+        How to get the result. A dict gives, for each output's name, one of:
+
+        - a regular expression, whose last match in the standard output gives the number;
+        - ``(file, expression)``, the same in a file that the program writes;
+        - ``(file, column)``, a table's column as a curve, by its name or its position from 0;
+        - ``(file, key)``, an entry of a ``.json`` file.
+
+        The name of a ``.json`` file takes all its numbers and arrays. A function gets the run's
+        folder and returns the result. None takes the last number printed.
     folder : path, default="runs"
         Where the runs' folders go. Each holds ``inputs.json``, ``stdout.txt`` and
         ``stderr.txt``. Relative paths start from where the command was made.
     keep : {"failed", "all", "none"}, default="failed"
         Which folders stay.
+    marker : str, default="$"
+        What begins a placeholder. Choose another, such as "@", if the deck uses ``$`` itself.
 
     Examples
     --------
     >>> import sys, tempfile
     >>> from sksrfe import Command
+    >>> program = "print('AREA', ${side:.1f} ** 2, file=open('out.txt', 'w'), flush=True)"
     >>> with tempfile.TemporaryDirectory() as runs:
-    ...     solver = Command([sys.executable, "-c", "print('area =', $side ** 2)"], folder=runs)
-    ...     solver(side=1.5)
-    2.25
+    ...     solver = Command(
+    ...         [sys.executable, "-c", program],
+    ...         read={"area": ("out.txt", r"AREA (\S+)")},
+    ...         folder=runs,
+    ...     )
+    ...     solver(side=1.4999)
+    {'area': 2.25}
     """
+
+    marker: str = "$"  # For stored commands that have none.
 
     def __init__(
         self,
@@ -71,9 +91,10 @@ class Command(Stored):
         *,
         templates: Sequence[PathLike] = (),
         files: Sequence[PathLike] = (),
-        read: Mapping[str, str] | Callable[[Path], Any] | None = None,
+        read: Mapping[str, Any] | PathLike | Callable[[Path], Any] | None = None,
         folder: PathLike = "runs",
         keep: str = "failed",
+        marker: str = "$",
     ) -> None:
         if isinstance(args, str | bytes | os.PathLike) or not len(args):
             raise ValueError(
@@ -81,13 +102,13 @@ class Command(Stored):
                 f"{args!r}."
             )
         check_option("keep", keep, ("failed", "all", "none"))
-        if not (read is None or callable(read)):
-            compiled(read)
-        self.args, self.read, self.keep = list(map(str, args)), read, keep
-        self.templates, self.files = (
-            list(map(str, [paths] if isinstance(paths, str | os.PathLike) else paths))
-            for paths in (templates, files)
-        )
+        if not (isinstance(marker, str) and re.fullmatch(r"[^\w\s{}\0]+", marker)):
+            raise ValueError(
+                f'marker must be punctuation, such as "@" or "%%", but no brace; got {marker!r}.'
+            )
+        reader_for(read)
+        self.args, self.templates, self.files = _as_list(args), _as_list(templates), _as_list(files)
+        self.read, self.keep, self.marker = read, keep, marker
         self.folder, self._home = str(folder), os.getcwd()
 
     def __repr__(self) -> str:
@@ -95,20 +116,19 @@ class Command(Stored):
 
     def __call__(self, /, **values: Any) -> Any:
         """Run the program once, and return what `read` finds."""
-        labels = [name for name, value in values.items() if isinstance(value, str)]
-        return self.__sksrfe_bind__(list(values), labels, (), None)(**values)
+        categorical = [name for name, value in values.items() if isinstance(value, str)]
+        result = self.__sksrfe_bind__(list(values), categorical, (), None)(**values)
+        result.remove_folder()
+        return result.value
 
     def _program(self, deck: Deck) -> str:
         program = self.args[0]
-        if Path(program) in deck.places:
-            if not os.access(deck.places[Path(program)], os.X_OK):
+        if Path(program) in deck.sources:
+            if not os.access(deck.sources[Path(program)], os.X_OK):
                 raise ValueError(f"{program!r} is not executable. Run chmod +x on it.")
             return os.path.join(".", program)
-        found = shutil.which(
-            os.path.join(self._home, program)
-            if Path(program).parent.parts or program[:1] == "."
-            else program
-        )
+        is_path = Path(program).parent.parts or program.startswith(".")
+        found = shutil.which(os.path.join(self._home, program) if is_path else program)
         if found is None:
             raise ValueError(
                 f"The program {program!r} was not found, or is not executable. Install it, or "
@@ -116,125 +136,62 @@ class Command(Stored):
             )
         return os.path.abspath(found)
 
+    def _fields(self, deck: Deck, placeholders: Placeholders) -> list[Field]:
+        """Every distinct placeholder, each of which must name an input."""
+        fields, marker = [], self.marker
+        for where, text in (("args", "\0".join(self.args[1:])), *deck.texts()):
+            for field in placeholders.fields(text):
+                fields.append(field)
+                if field.name in placeholders.names:
+                    continue
+                name, _, specification = field.name.rpartition(":")
+                if name in placeholders.names:
+                    raise ValueError(
+                        f"{specification!r} in {where} is not a format for {name}. Write a width, "
+                        "or a format such as 10.4e, 8.3f or 8d."
+                    )
+                raise ValueError(
+                    f"{marker}{field.name} in {where} is none of the inputs "
+                    f"{list(placeholders.names)}. Correct it, write {marker * 2} for a plain "
+                    f"{marker}, or choose another marker=."
+                )
+        return list(dict.fromkeys(fields))
+
     def __sksrfe_bind__(
         self,
         names: Sequence[str],
-        labels: Collection[str],
+        categorical: Collection[str],
         integers: Collection[str],
         timeout: float | None,
-    ) -> "Launcher":
-        """Check everything that can be checked before a run, and fix the templates' text."""
+    ) -> Launcher:
+        """Check everything that can be checked before a run, and read the templates."""
         deck = Deck.of(Path(self._home), self.templates, self.files)
-        program, used = self._program(deck), set[str]()
-        for where, text in (("args", "\0".join(self.args[1:])), *deck.texts()):
-            used |= (found := placeholders(text))
-            if unknown := sorted(found - set(names)):
+        program, placeholders = self._program(deck), Placeholders(self.marker, tuple(names))
+        fields = self._fields(deck, placeholders)
+        for field in placeholders.fields("\0".join(_shell_scripts(Path(program), self.args[1:]))):
+            if field.name in categorical:
                 raise ValueError(
-                    f"${unknown[0]} in {where} is none of the inputs {list(names)}. Correct it, or "
-                    "write $$ for a dollar sign."
+                    f"A shell would read the categories of {field.name!r} as code. Put them in a "
+                    'template, or in an argument of their own, as in ["sh", "-c", \'solver "$1"\', '
+                    '"sh", "$name"].'
                 )
-        scripts = self.args[1:] if Path(program).suffix.lower() in (".bat", ".cmd") else []
-        if Path(program).stem.lower() in _SHELLS:
-            pairs = zip(self.args, self.args[1:], strict=False)
-            scripts = [
-                b for a, b in pairs if a[:1] in "-/" and a.lower().endswith(("c", "command"))
-            ]
-        if exposed := sorted(placeholders("\0".join(scripts)) & set(labels)):
-            raise ValueError(
-                f"A shell would read the labels of {exposed[0]!r} as code. Put them in a template, "
-                'or in an argument to itself, as in ["sh", "-c", \'solver "$1"\', "sh", "$name"].'
-            )
+        used = {field.name for field in fields}
         if unused := [name for name in names if name not in used]:
             warnings.warn(f"The inputs {unused} are in neither args nor a template.", stacklevel=3)
+        formatted: dict[str, list[Field]] = {}
+        for field in fields:
+            if field.format:
+                formatted.setdefault(field.name, []).append(field)
         folder = Path(self._home, self.folder)
         folder.mkdir(parents=True, exist_ok=True)
-        args = [program, *self.args[1:]]
-        return Launcher(args, deck, self.read, folder, self.keep, frozenset(integers), timeout)
-
-
-@dataclass(frozen=True)
-class Launcher:
-    """A checked `Command`."""
-
-    args: list[str]
-    deck: Deck
-    read: Any
-    folder: Path
-    keep: str
-    integers: frozenset[str]
-    timeout: float | None
-
-    def _execute(self, texts: dict[str, str], folder: Path) -> int | None:
-        """The exit code, or None after a timeout."""
-        program = folder / self.args[0]  # An absolute path stays as it is.
-        with (folder / "stdout.txt").open("wb") as out, (folder / "stderr.txt").open("wb") as err:
-            process = subprocess.Popen(
-                [program, *(fill(arg, texts) for arg in self.args[1:])],
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
-                cwd=folder,
-                env=os.environ | {"PWD": str(folder)},
-            )
-        try:
-            return process.wait(self.timeout)
-        except subprocess.TimeoutExpired:
-            return None
-        finally:
-            if process.poll() is None:
-                kill_tree(process.pid)
-                process.wait()
-
-    def _result(self, folder: Path) -> Any:
-        if callable(self.read):
-            return self.read(folder)
-        text = (folder / "stdout.txt").read_text(errors="replace")
-        return last_number(text) if self.read is None else matched_numbers(text, self.read)
-
-    def _failure(self, what: str, folder: Path, code: int | None) -> CommandError:
-        lines = [f"{Path(self.args[0]).name} {what}", f"folder: {folder}"]
-        for stream in ("stderr", "stdout"):
-            with (folder / f"{stream}.txt").open("rb") as file:
-                file.seek(max(file.seek(0, os.SEEK_END) - _TAIL, 0))
-                if tail := file.read().decode(errors="replace").strip():
-                    lines.append(f"end of {stream}: {tail}")
-                    break
-        error = CommandError("\n".join(lines))
-        error.returncode = code
-        return error
-
-    def __call__(self, /, **values: Any) -> Any:
-        values = {name: np.asarray(value).item() for name, value in values.items()}
-        values |= {name: round(values[name]) for name in self.integers}
-        texts = {name: str(value) for name, value in values.items()}
-        folder, complete = Path(tempfile.mkdtemp(prefix="run-", dir=self.folder)), False
-        try:
-            (folder / "inputs.json").write_text(json.dumps(values))
-            self.deck.write(folder, texts)
-            if (code := self._execute(texts, folder)) is None:
-                raise self._failure(
-                    f"timed out, after timeout={self.timeout} seconds", folder, None
-                )
-            if code:
-                raise self._failure(f"ended with {ending(code)}", folder, code)
-            try:
-                result = self._result(folder)
-            except Exception as error:
-                what = f"ended with exit code 0, but gave no result: {error}"
-                raise self._failure(what, folder, code) from error
-            finite = _finite(result)
-            if not finite.any():
-                raise self._failure("ended with exit code 0, but no finite result", folder, code)
-            if not (complete := finite.all()):
-                print(f"Some outputs are missing from the run in {folder}.", file=sys.stderr)
-            return result
-        finally:
-            if self.keep == "none" or (self.keep == "failed" and complete):
-                shutil.rmtree(folder, ignore_errors=True)
-
-
-def _finite(result: Any) -> Any:
-    try:
-        return np.isfinite(as_results(result, None)[0])
-    except ValueError:  # It may be a value and a gradient, which the sampler checks.
-        return np.ones(1, bool)
+        return Launcher(
+            args=[program, *self.args[1:]],
+            deck=deck,
+            placeholders=placeholders,
+            formatted=formatted,
+            integers=frozenset(integers),
+            reader=reader_for(self.read),
+            folder=folder,
+            keep=self.keep,
+            timeout=timeout,
+        )

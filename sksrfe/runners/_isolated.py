@@ -1,4 +1,4 @@
-"""Calling the oracle in a process of its own, which may hang or die at no further cost.
+"""Calling the oracle in a process of its own, so that a crash or a hang costs only that call.
 
 loky and pebble keep pools too. But loky breaks its whole pool when one worker dies, and neither
 ends the programs that a call started when the client is killed.
@@ -8,7 +8,6 @@ import codecs
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import tempfile
@@ -20,7 +19,15 @@ from typing import Any
 from joblib import wrap_non_picklable_objects
 
 from sksrfe.runners import _worker
-from sksrfe.runners._protocol import POLL_SECONDS, Call, Oracles, Outcome
+from sksrfe.runners._protocol import (
+    POLL_SECONDS,
+    Call,
+    Flag,
+    Oracles,
+    Outcome,
+    Status,
+    describe_exit,
+)
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # A worker that dies while it loads the oracle is replaced this many times.
@@ -74,7 +81,7 @@ class _Echo:
 
 
 class _Worker:
-    def __init__(self, environment: dict[str, str], setting: Any) -> None:
+    def __init__(self, environment: dict[str, str], setup: Any) -> None:
         self.echoes = _Echo("stdout"), _Echo("stderr")
         self.process = subprocess.Popen(
             [sys.executable, "-u", _worker.__file__, *(echo.path for echo in self.echoes)],
@@ -84,19 +91,19 @@ class _Worker:
             start_new_session=True,
         )
         self.messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.setting = [setting]  # Goes with the first call.
+        self.setup = [setup]  # Is sent with the first call.
         threading.Thread(
             target=_worker.listen, args=(self.process.stdout, self.messages), daemon=True
         ).start()
 
     def send(self, call: Call) -> None:
         assert self.process.stdin is not None
-        messages, self.setting = [*self.setting, pickle.dumps(tuple(call))], []
+        messages, self.setup = [*self.setup, pickle.dumps(tuple(call))], []
         with suppress(OSError):  # `receive` reports a dead worker.
             self.process.stdin.write(b"".join(map(pickle.dumps, messages)))
             self.process.stdin.flush()
 
-    def receive(self, timeout: float | None, aborted: threading.Event) -> tuple[str, Any]:
+    def receive(self, timeout: float | None, aborted: Flag) -> tuple[str, Any]:
         start, dead = time.monotonic(), False
         while True:
             with suppress(queue.Empty):
@@ -124,10 +131,6 @@ class _Worker:
         return code
 
 
-def ending(code: int) -> str:
-    return f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
-
-
 class Isolated:
     """Workers last only as long as this object, so none runs the code of an earlier oracle.
 
@@ -137,19 +140,19 @@ class Isolated:
     def __init__(self, payload: bytes, timeout: float | None, n_threads: int) -> None:
         defaults = dict.fromkeys(_THREAD_VARIABLES, str(n_threads)) | {"PYTHONIOENCODING": "utf-8"}
         script = getattr(sys.modules.get("__main__"), "__file__", None)
-        self.setting = payload, list(sys.path), os.getcwd(), script
+        self.setup = payload, list(sys.path), os.getcwd(), script
         self.timeout, self.environment = timeout, defaults | dict(os.environ)
         self.idle: list[_Worker] = []
 
-    def _hire(self) -> _Worker:
+    def _idle_or_new_worker(self) -> _Worker:
         with suppress(IndexError):
             while (worker := self.idle.pop()).process.poll() is not None:
                 worker.kill()
             return worker
-        return _Worker(self.environment, self.setting)
+        return _Worker(self.environment, self.setup)
 
-    def run(self, call: Call, aborted: threading.Event, spares: int = _N_REPLACEMENTS) -> Outcome:
-        worker = self._hire()
+    def run(self, call: Call, aborted: Flag, n_replacements: int = _N_REPLACEMENTS) -> Outcome:
+        worker = self._idle_or_new_worker()
         try:
             worker.send(call)
             kind, content = worker.receive(None, aborted)
@@ -170,13 +173,13 @@ class Isolated:
                 return Outcome(error=error)
         code = worker.kill()
         if kind == "aborted":
-            return Outcome(counts=False)
+            return Outcome(status=Status.ABORTED)
         if kind == "timed out":
             message = f"the call timed out, after timeout={self.timeout} seconds"
             return Outcome(error=TimeoutError(message))
-        if kind == "died" and not started and spares:
-            return self.run(call, aborted, spares - 1)
-        death: Any = ChildProcessError(f"the worker process died ({ending(code)})")
+        if kind == "died" and not started and n_replacements:
+            return self.run(call, aborted, n_replacements - 1)
+        death: Any = ChildProcessError(f"the worker process died ({describe_exit(code)})")
         death.returncode = code
         if started:
             return Outcome.of_error(death)
@@ -186,7 +189,7 @@ class Isolated:
             "Python can import it."
         )
         refusal.__cause__ = cause
-        return Outcome(error=refusal, counts=False)
+        return Outcome(error=refusal, status=Status.FATAL)
 
     def close(self) -> None:
         with suppress(IndexError):

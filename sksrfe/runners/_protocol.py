@@ -1,58 +1,73 @@
-"""What a runner is."""
+"""What a runner is: something that makes one call of the oracle, and says how it ended."""
 
 import signal
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol
 
 # One per fidelity, the true one last.
 Oracles = Sequence[Callable[..., Any]]
-# What a queue, a terminal or a user sends to end a job. Windows has no SIGHUP.
-_ENDINGS = {getattr(signal, name, signal.SIGTERM) for name in ("SIGTERM", "SIGINT", "SIGHUP")}
-# A shell reports a signal as this plus its number.
-_BY_SHELL = 128
-# How often a waiting call looks up: soon enough, and no load.
+# How often a waiting thread checks on its calls: soon enough, and at no noticeable cost.
 POLL_SECONDS = 0.05
+# What a queue, a terminal or a user sends to end a job. Windows has no SIGHUP.
+_TERMINATING = {getattr(signal, name, signal.SIGTERM) for name in ("SIGTERM", "SIGINT", "SIGHUP")}
+# A shell reports a signal as this plus its number.
+_SHELL_OFFSET = 128
 
 
 class Call(NamedTuple):
-    level: int
+    level: int  # The position of its oracle.
     args: tuple[Any, ...]
     kwargs: dict[str, Any]
 
 
+class Status(Enum):
+    """How a call ended. Unless it has finished, its point stays pending."""
+
+    FINISHED = auto()  # The value, or the error, is the point's result.
+    TERMINATED = auto()  # By a signal, which may have come from a queue or from the oracle itself.
+    LOST = auto()  # The executor could not deliver it.
+    ABORTED = auto()  # At our own request.
+    FATAL = auto()  # The error says nothing about the point, and stops the whole run.
+
+
+def terminating_signal(error: BaseException | None) -> signal.Signals | None:
+    """The signal, if this error is about a process that somebody asked to end."""
+    code = getattr(error, "returncode", None)
+    numbers = (-code, code - _SHELL_OFFSET) if isinstance(code, int) else ()
+    return next((signal.Signals(number) for number in numbers if number in _TERMINATING), None)
+
+
+def describe_exit(code: int) -> str:
+    return f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
+
+
 @dataclass
 class Outcome:
-    """What a call returned or raised.
-
-    If `counts` is False it says nothing of the point, which stays pending; any error then stops
-    the run.
-    """
+    """What a call returned or raised."""
 
     value: Any = None
     error: BaseException | None = None
-    counts: bool = True
+    status: Status = Status.FINISHED
 
     @classmethod
     def of_error(cls, error: BaseException) -> "Outcome":
-        """The point's failure, unless somebody ended the job."""
-        code = getattr(error, "returncode", None)
-        if isinstance(code, int) and (-code in _ENDINGS or code - _BY_SHELL in _ENDINGS):
-            stop = InterruptedError(
-                f"A call was ended by {signal.Signals(abs(code) % _BY_SHELL).name}, as when a "
-                "queue ends a job. Its point stays in pending_, and runs when you resume."
-            )
-            stop.__cause__ = error
-            return cls(error=stop, counts=False)
-        return cls(error=error, counts=isinstance(error, Exception))
+        if not isinstance(error, Exception):
+            return cls(error=error, status=Status.FATAL)
+        terminated = terminating_signal(error) is not None
+        return cls(error=error, status=Status.TERMINATED if terminated else Status.FINISHED)
+
+
+class Flag(Protocol):
+    def is_set(self) -> bool: ...
 
 
 class Runner(Protocol):
     """Calls the oracle. Several threads may use one runner at once."""
 
-    def run(self, call: Call, aborted: threading.Event) -> Outcome:
-        """Make one call and wait for it; give it up, if that is possible, once `aborted`."""
+    def run(self, call: Call, aborted: Flag) -> Outcome:
+        """Make one call and wait for it. Once `aborted` is set, kill it if that is possible."""
 
     def close(self) -> None:
         """End any process that was kept for the next call."""

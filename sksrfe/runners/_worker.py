@@ -22,8 +22,8 @@ from typing import IO, Any
 
 # Longer than most refits, so that a worker lasts from one round to the next.
 _IDLE_SECONDS = 120
-# How often the guard looks for the client, in case a fork of it holds the pipe open.
-_GUARD_MILLISECONDS = 500
+# How often the watchdog looks for the client, in case a fork of it holds the pipe open.
+_WATCHDOG_MILLISECONDS = 500
 
 
 def _descendants(root: int) -> list[int]:
@@ -66,25 +66,25 @@ def _portable(error: BaseException) -> tuple[bytes, str]:
         return b"", text
 
 
-def _post_guard() -> None:
+def _start_watchdog() -> None:
     """Fork a process that ends this one with the client: a thread cannot, if the GIL is held."""
     client, worker = os.getppid(), os.getpid()
     if sys.platform == "win32" or os.fork():
         return
     os.close(1)
-    for ending in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(ending, signal.SIG_IGN)
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
     pipe = select.poll()
     pipe.register(0, select.POLLHUP)
     with suppress(OSError):
-        while not pipe.poll(_GUARD_MILLISECONDS) and os.getppid() == worker:
+        while not pipe.poll(_WATCHDOG_MILLISECONDS) and os.getppid() == worker:
             os.kill(client, 0)
     kill_tree(worker, alive=os.getppid() == worker)
     os._exit(0)
 
 
-def _stand_in_for(script: str | None) -> None:
-    """Make what came from the client's script look like this one's, for `multiprocessing`."""
+def _adopt_as_main(script: str | None) -> None:
+    """Put the client script's functions and classes in `__main__`, where a pool looks for them."""
     main = ModuleType("__main__")
     if script and os.path.isfile(script):
         main.__file__ = script
@@ -97,7 +97,7 @@ def _stand_in_for(script: str | None) -> None:
 
 
 def _serve() -> None:
-    _post_guard()
+    _start_watchdog()
     # Keep the pipes for messages: the oracle reads nothing, and prints to the files given.
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -107,17 +107,17 @@ def _serve() -> None:
             os.unlink(sys.argv.pop(1))
     calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def outlive_nobody() -> None:
+    def listen_until_client_is_gone() -> None:
         listen(incoming, calls)
         kill_tree(os.getpid())
 
     def send(kind: str, content: Any = None) -> None:
-        with suppress(Exception):  # What compiled code printed; Windows has no such library.
+        with suppress(Exception):  # Flush what compiled code printed, except on Windows.
             ctypes.CDLL(None).fflush(None)
         outgoing.write(pickle.dumps((kind, content)))
         outgoing.flush()
 
-    threading.Thread(target=outlive_nobody, daemon=True).start()
+    threading.Thread(target=listen_until_client_is_gone, daemon=True).start()
     payload, sys.path[:], folder, script = calls.get()
     oracles, environment = None, dict(os.environ)
     while call := calls.get(timeout=_IDLE_SECONDS):
@@ -129,7 +129,7 @@ def _serve() -> None:
             os.environ.update(environment)
             if oracles is None:
                 oracles, environment = pickle.loads(payload), dict(os.environ)
-                _stand_in_for(script)
+                _adopt_as_main(script)
             (level, args, kwargs), stage = pickle.loads(call), "raised"
             send("started")
             send("returned", pickle.dumps(oracles[level](*args, **kwargs)))

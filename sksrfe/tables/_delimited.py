@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice
 
 from sksrfe.tables._grid import N_TOP_ROWS, Grid, Row
-from sksrfe.tables._text import likely_encodings, with_plain_newlines
+from sksrfe.tables._text import likely_encodings, with_plain_newlines, without_colours
 
 # In the order in which they are tried. The space stands for any run of spaces and tabs.
 _SEPARATORS = ",;\t| "
@@ -29,6 +29,7 @@ def unclosed_quote(row_number: int) -> ValueError:
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
+    text = without_colours(text).replace("\0", " ")  # Some programs pad cells with zero bytes.
     if separator == " ":
         lines = [line.replace("\t", " ").strip(" ") + "\n" for line in text.split("\n")]
     else:

@@ -42,7 +42,8 @@ class _Request:
 
     inputs: Distribution
     wanted: Sequence[str]  # If there are none, every other column is an output.
-    extra: Sequence[str]
+    extra: Sequence[str]  # These are no outputs, and neither are the next.
+    optional: Sequence[str]
 
     def input_positions(self, header: Header) -> list[int] | None:
         names = self.inputs.input_names()
@@ -50,7 +51,7 @@ class _Request:
             return [header.position(name) for name in names]
         if self.inputs.names is None and _located(header, self.wanted):
             # Inputs without names are the other columns, in order.
-            taken = set(_columns_of(_located(header, [*self.wanted, *self.extra])))
+            taken = set(_columns_of(_located(header, [*self.wanted, *self.extra, *self.optional])))
             others = [i for i in header.named() if i not in taken]
             return others if len(others) == len(names) else None
         return None
@@ -59,7 +60,7 @@ class _Request:
         """The columns that may be outputs."""
         if self.wanted:
             return _located(header, self.wanted)
-        taken = {*input_positions, *_columns_of(_located(header, self.extra))}
+        taken = {*input_positions, *_columns_of(_located(header, [*self.extra, *self.optional]))}
         free = [i for i in header.named() if i not in taken and header.names[i] not in BOOKKEEPING]
         outputs = list_outputs([header.names[i] for i in free]) if free else []
         return [replace(output, columns=[free[j] for j in output.columns]) for output in outputs]
@@ -76,7 +77,7 @@ class _Request:
             for position in _columns_of(outputs):
                 if key_of(name := table.header.names[position]):
                     table.header.position(name)  # Refuses a name that is there twice.
-        return outputs + _located(table.header, self.extra)
+        return outputs + _located(table.header, [*self.extra, *self.optional])
 
 
 def _without_pending(header: Header, rows: list[Row]) -> list[Row]:
@@ -119,16 +120,17 @@ def read_results(
     wanted: Sequence[str] | None,
     all_needed: bool,
     extra: Sequence[str] = (),
+    optional: Sequence[str] = (),
 ) -> tuple[Array, dict[str, Array]]:
     """Read the points of a file or a DataFrame, and their results by name.
 
     The results are those that are `wanted`, or else all other columns with numbers. Some that
     are wanted may be absent, unless `all_needed`. `extra` names further columns that must be
-    there, such as standard errors. The columns force[0], force[1], ... are one curve, "force",
-    of shape (n_rows, n_entries).
+    there, such as standard errors, and `optional` some that may be. The columns force[0],
+    force[1], ... are one curve, "force", of shape (n_rows, n_entries).
     """
     try:
-        return _read(source, _Request(inputs, wanted or (), extra), all_needed)
+        return _read(source, _Request(inputs, wanted or (), extra, optional), all_needed)
     except ValueError as error:
         name = source if is_path(source) else "the table"
         raise ValueError(f"Nothing was told from {name}: {error}.") from error

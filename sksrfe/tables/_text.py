@@ -25,9 +25,11 @@ def likely_encodings(content: bytes) -> tuple[str, ...]:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return (encoding,)
-    if b"\0" in content[:100]:
-        little_endian = content[1::2].count(0) > content[::2].count(0)
-        return ("utf-16-le" if little_endian else "utf-16-be",)
+    # In UTF-16 every digit and separator has a zero byte, always on the same side.
+    start = content[:1000]
+    n_even, n_odd = start[::2].count(0), start[1::2].count(0)
+    if abs(n_even - n_odd) > len(start) / 10:
+        return ("utf-16-le" if n_odd > n_even else "utf-16-be",)
     return _ENCODINGS[:1] if content.isascii() else _ENCODINGS
 
 
@@ -37,6 +39,10 @@ def with_plain_newlines(text: str) -> str:
     return re.sub("\r+\n?", "\n", text) if "\r" in text else text
 
 
+def without_colours(text: str) -> str:
+    return _COLOUR.sub("", text)
+
+
 def without_terminal_codes(text: str) -> str:
     """Colours are removed. Other codes become a space, so that they never join two numbers."""
-    return _CONTROL.sub(" ", _COLOUR.sub("", with_plain_newlines(text)))
+    return _CONTROL.sub(" ", without_colours(with_plain_newlines(text)))

@@ -1,9 +1,12 @@
 import ctypes
+import itertools
 import os
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import psutil
@@ -52,6 +55,7 @@ def test_an_oracle_may_change_its_argument(sampler, vectorized):
     assert_array_equal(sampler(oracle=oracle, vectorized=vectorized).fit().X_, clean.X_)
 
 
+@pytest.mark.slow
 def test_each_kind_of_failure_costs_one_point(sampler, tmp_path):
     doomed, note = sampler().ask()[:5, 0].tolist(), tmp_path / "pid"
 
@@ -78,13 +82,39 @@ def test_each_kind_of_failure_costs_one_point(sampler, tmp_path):
     assert gone(int(note.read_text()))
 
 
-def test_a_batch_that_fails_whole(sampler):
-    model = sampler(oracle=lambda x: 1 / 0, vectorized=False)
-    with pytest.raises(RuntimeError, match="whole batch") as caught:
-        model.fit()
+@pytest.mark.filterwarnings("ignore:.*evaluations failed")
+@pytest.mark.parametrize(
+    ("batch_size", "budget", "n_failed"), [(10, 99, 10), (4, 99, 12), (1, 99, 10), (2, 4, 4)]
+)
+def test_an_oracle_that_never_works_stops_early(sampler, batch_size, budget, n_failed):
+    model = sampler(oracle=lambda x: 1 / 0, vectorized=False, batch_size=batch_size)
+    with pytest.raises(RuntimeError, match="whole batch.*ZeroDivisionError") as caught:
+        model.set_params(max_evaluations=budget).fit()
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
     model.set_params(oracle=np.sum).partial_fit()
-    assert (len(model.failures_), len(model.y_)) == (10, 10)
+    assert (len(model.failures_), len(model.y_)) == (n_failed, batch_size)
+
+
+def failing_on(calls):
+    """An oracle that fails on these calls, counted from 0."""
+    counter = itertools.count()
+    return lambda x: np.nan if next(counter) in calls else x[0]
+
+
+@pytest.mark.parametrize("failing", [range(8), range(4, 20), range(28, 32)])
+def test_whole_batches_may_fail_in_a_run_that_works(sampler, failing):
+    model = sampler(oracle=failing_on(failing), vectorized=False, strategy="random", batch_size=4)
+    with pytest.warns(RuntimeWarning, match="4 of 4"):
+        model.set_params(max_evaluations=32).fit()
+    assert (model.n_evaluations_, len(model.failures_)) == (32, len(failing))
+
+
+@pytest.mark.filterwarnings("ignore:.*evaluations failed")
+def test_an_oracle_that_stops_working_does_not_use_up_the_budget(sampler):
+    model = sampler(oracle=failing_on(range(10, 999)), vectorized=False, strategy="random")
+    with pytest.raises(RuntimeError, match="30 evaluations in a row"):
+        model.set_params(max_evaluations=200).fit()
+    assert len(model.y_) == 10
 
 
 @pytest.mark.parametrize("error", [OSError, KeyboardInterrupt])
@@ -104,26 +134,35 @@ def test_stopping_keeps_what_has_finished(sampler, error):
     assert model.partial_fit().n_evaluations_ == 20
 
 
-def test_ctrl_c_stops_parallel_calls_and_keeps_the_rest(sampler, tmp_path):
-    last, parent = sampler().ask()[-1, 0], os.getpid()
+EXECUTORS = [
+    nullcontext,
+    lambda: ThreadPoolExecutor(2),
+    lambda: ProcessPoolExecutor(2),
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("make_executor", EXECUTORS, ids=["workers", "threads", "processes"])
+def test_ctrl_c_kills_running_calls_and_keeps_the_rest(sampler, tmp_path, make_executor):
+    last, client = sampler().ask()[-1, 0], os.getpid()
 
     def oracle(x):
         if x[0] == last:
             (tmp_path / "pid").write_text(str(os.getpid()))
-            time.sleep(1)
-            os.kill(parent, signal.SIGINT)
+            os.kill(client, signal.SIGINT)
             time.sleep(60)
         return x[0]
 
-    model = sampler(oracle=oracle, vectorized=False, n_jobs=2)
+    model = sampler(oracle=oracle, vectorized=False, n_jobs=2, timeout=90)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        with pytest.raises(KeyboardInterrupt):
-            model.fit()
+        with make_executor() as executor, pytest.raises(KeyboardInterrupt) as caught:
+            model.set_params(executor=executor, journal=tmp_path / "run.sqlite").fit()
     finally:
         signal.signal(signal.SIGINT, handler)
     assert len(model.y_) + len(model.pending_) == 10 and len(model.y_) >= 8
-    assert gone(int((tmp_path / "pid").read_text()))
+    assert last in model.pending_ and gone(int((tmp_path / "pid").read_text()))
+    assert str(caught.value).startswith(f"{len(model.y_)} results are saved in {model.journal}")
 
 
 class Brittle(SparseRandomFeatureRegressor):
@@ -155,6 +194,7 @@ def test_a_failing_region_does_not_soak_up_the_budget(sampler, estimator):
     assert failures[-1] - failures[0] < 0.2 * 40  # Random points would lose 30%.
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_run_though_a_worker_dies(sampler, tmp_path):
     from distributed import Client, LocalCluster
 

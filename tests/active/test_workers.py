@@ -44,6 +44,7 @@ if __name__ == "__main__":
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="walks /proc")
+@pytest.mark.slow
 def test_a_worker_may_have_a_pool_and_dies_with_its_client(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     with subprocess.Popen(
@@ -119,6 +120,7 @@ def test_an_executor_gives_the_same_run_within_its_limit(sampler):
     assert len(model.pending_) == 10 and not model.failures_
 
 
+@pytest.mark.slow
 def test_a_dask_task_that_uses_up_its_retries_is_a_failure(sampler, tmp_path):
     import dask
     from distributed import Client
@@ -198,10 +200,22 @@ def test_an_outage_marks_no_region(rng):
     in_order, strided = np.arange(60), np.arange(60) * 7 % 60
     assert lessons(in_order, range(50, 58), "diverged") == 8
     assert lessons(strided, range(50, 58), "diverged") == 0
+    assert lessons(strided, range(20, 60), "diverged") == 0
+    assert lessons(in_order, range(20, 60), "diverged") == 40
     assert lessons(strided, [3, 9], "diverged") == 2
     assert lessons(in_order, range(50, 58), "OSError: No licence") == 0
     passed = [Attempt(i, i, "failed", X[i], None, "busy", 0, 0, None) for i in (0, 1)]
     assert lessons(strided, [9], "busy", passed) == 0
+
+
+def test_a_round_that_fails_whole_marks_a_region_unless_it_was_one_call():
+    def records(starts):
+        done = [Evaluation(i, np.array([i]), "done", 0) for i in range(4)]
+        options = {"status": "failed", "round": 1, "cause": "ValueError: no mesh"}
+        return done + [Evaluation(i, np.array([i]), started_at=t, **options) for i, t in starts]
+
+    assert len(failures_in_place(records([(4, 1.0), (5, 2.0)]), [])) == 2
+    assert not failures_in_place(records([(4, 1.0), (5, 1.0)]), [])
 
 
 def test_cross_validation_neither_leaks_nor_runs(sampler, tmp_path, rng):

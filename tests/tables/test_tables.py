@@ -30,6 +30,7 @@ FORMS = {
     "header": CLEAN.replace("länge,wood type,stress", " LÄNGE,Wood_Type ,Stress"),
     "units": CLEAN.replace("stress\n", "stress\nmm,-,MPa\n"),
     "typography": CLEAN.replace("-0.25", "−0.25").replace("1e-07", "1.0D-07"),
+    "padding and colour": CLEAN.replace("fir", "\x1b[32mfir\x1b[0m\0\0"),
     "power of ten": CLEAN.replace("1e-07", "10⁻⁷").replace("1250.5", "1.2505×10³"),
     "row names": '"länge" "wood type" "stress"\n"1" 1250.5 "oak" -0.25\n"2" 2.5 "fir" NA\n'
     '"5" 3 "oak" 1e-07\n',
@@ -117,6 +118,7 @@ def test_indexed_columns_are_a_curve_and_standard_errors_are_no_output():
     assert {name: v.tolist() for name, v in y.items()} == {"f": [[4, 5]], "peak": [7], "se": [0.1]}
     assert read_results(frame, PLAIN, ["F"], True)[1]["F"].tolist() == [[4, 5]]
     assert read_results(frame, PLAIN, ["f[1]"], True)[1]["f[1]"].tolist() == [5]
+    assert list(read_results(frame, PLAIN, ["f"], True, optional=["se", "cost"])[1]) == ["f", "se"]
     with pytest.raises(ValueError, match=r"lacks the columns \['sigma'\]"):
         read_results(frame, PLAIN, None, False, extra=["sigma"])
 
