@@ -12,7 +12,6 @@ from sksrfe.analysis._quasi_monte_carlo import origin_and_unit, scores
 from sksrfe.analysis._results import ShapleyEffects
 from sksrfe.analysis._statistics import CONSTANT, warn_of_constants
 from sksrfe.analysis._subject import Subject
-from sksrfe.inputs._marginals import REACH
 
 # Evaluations in all, and the most orders of the inputs that they are shared among.
 _N_EVALUATIONS, _MOST_ORDERS = 2**19, 256
@@ -56,24 +55,24 @@ def shapley_effects(model: Any, distribution: Any = None) -> ShapleyEffects:
     array([0.9, 0.1])
     """
     subject = Subject.of(model, distribution, "shapley_effects")
-    inputs, copula = subject.inputs, subject.inputs.copula()
-    if copula is None:
+    inputs = subject.inputs
+    varying = np.flatnonzero(inputs.varies)
+    try:
+        inputs.in_order(varying)
+    except NotImplementedError:
         raise ValueError(
             "Shapley effects need each input's law given the others, which a Pool or a Region does "
             "not have. Pass independent inputs, a multivariate normal or a GaussianCopula."
-        )
-    (correlation, points), varying = copula, np.flatnonzero(inputs.varies)
+        ) from None
     origin, unit = origin_and_unit(subject, inputs.sample(256, np.random.default_rng(0)))
     d, effects = len(varying), np.zeros((len(unit), inputs.n_inputs))
     orders = _orders(d) if d else []
     n = 2 ** max(int(np.log2(_N_EVALUATIONS / ((d + 1) * len(orders) or 1))), 4)
     with single_thread():
         for seed, order in enumerate(orders):
-            # Under this factor, redrawing the last scores redraws those inputs given the first.
-            root = np.linalg.cholesky(correlation[np.ix_(order, order)] + 1e-10 * np.eye(d))
             kept, fresh = np.hsplit(scores(n, 2 * d, seed), 2)
             mixed = np.where(np.tri(d + 1, d, -1, bool)[:, None], kept, fresh).reshape(-1, d)
-            values = subject(points(np.clip(mixed @ root[np.argsort(order)].T, -REACH, REACH)))
+            values = subject(inputs.in_order(varying[order])(mixed))
             values = ((values - origin) / unit).reshape(d + 1, n, -1)
             unexplained = np.mean((values - values[-1]) ** 2, axis=1) / 2
             effects[:, varying[order]] -= np.diff(unexplained, axis=0).T / len(orders)

@@ -80,7 +80,7 @@ class Subject:
             return pandas.DataFrame(X, columns=list(self.names)).infer_objects()
         return X
 
-    def _for_inner(self, X: Array) -> Any:
+    def for_inner(self, X: Array) -> Any:
         """The model may number the labels otherwise than the distribution does."""
         owner = (
             self.model if self.inner.transformers or hasattr(self.model, "ask") else self.inner.last
@@ -96,7 +96,7 @@ class Subject:
     def _values(self, X: Any) -> Array:
         if isinstance(self.model, Expansion):
             return self.model(X)
-        with _quietly():
+        with quietly():
             return np.asarray(self.model.predict(self._as_given(X)), float)
 
     @property
@@ -107,8 +107,8 @@ class Subject:
         """Each of shape (n, n_outputs). A model with no error bars is taken as exact."""
         if not self.has_std:
             return (values := self(X)), np.zeros(values.shape)
-        with _quietly():
-            mean, std = self.inner.with_std(self._for_inner(X))
+        with quietly():
+            mean, std = self.inner.with_std(self.for_inner(X))
         return mean.reshape(len(X), -1), std.reshape(len(X), -1)
 
     def rivals(self, n: int) -> Callable[[Array], Array]:
@@ -119,8 +119,8 @@ class Subject:
         gains = np.exp(_DOUBT * special.ndtri((np.arange(n - 1) + 0.5) / (n - 1)))
 
         def values(X: Array) -> Array:
-            with _quietly():
-                mean, others = draws(self._for_inner(X), gains)
+            with quietly():
+                mean, others = draws(self.for_inner(X), gains)
             return np.concatenate([mean[:, :, None], others], axis=2)
 
         return values
@@ -154,14 +154,14 @@ class Subject:
             if self.inputs.levels:  # The model may number them otherwise.
                 return None
             probes = self.inputs.sample(_N_PROBES, np.random.default_rng(0))
-            with _quietly():
+            with quietly():
                 expansion = self.inner.expansion(probes)
         closed = expansion and self.inputs.separable and atoms_of(expansion).features != "relu"
         return expansion if closed else None
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "X (does not have valid|has) feature names")
         warnings.simplefilter("ignore", ExtrapolationWarning)

@@ -1,6 +1,6 @@
 """Dependent inputs with any marginals."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,13 @@ from scipy import linalg
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
 from sksrfe._validation import column_names, is_number
-from sksrfe.inputs._joint import Distribution, Product
+from sksrfe.inputs._joint import Distribution, Product, ScoreMap, ordered_root
 from sksrfe.inputs._marginals import REACH, Marginal
 from sksrfe.inputs._parse import as_distribution
 
 
 class GaussianCopula(Stored):
-    """Inputs that each have their own law, and that rise and fall together.
+    """Inputs that each have their own distribution, and that rise and fall together.
 
     Parameters
     ----------
@@ -40,7 +40,9 @@ class GaussianCopula(Stored):
         self.marginals, self.correlation = marginals, correlation
         base = as_distribution(marginals)
         if not isinstance(base, Product):
-            raise ValueError(f"marginals must have one entry per input; got {marginals!r}.")
+            raise ValueError(
+                f"marginals must have one independent entry per input; got {marginals!r}."
+            )
         self._joint = Copula(base, _checked(correlation, base))
 
     def __sksrfe_distribution__(self) -> Distribution:
@@ -110,8 +112,10 @@ class Copula(Distribution):
     def from_normal(self, Z: Array) -> Array:
         return self._base.from_normal(np.clip(Z @ self._root.T, -REACH, REACH))
 
-    def copula(self) -> tuple[Array, Callable[[Array], Array]]:
-        return self._root @ self._root.T, self._base.from_normal
+    def in_order(self, order: Array) -> ScoreMap:
+        scores = np.searchsorted(np.flatnonzero(self.varies), order)
+        root = ordered_root(self._root @ self._root.T, scores)[np.argsort(scores)]
+        return lambda Z: self._base.from_normal(np.clip(Z @ root.T, -REACH, REACH))
 
     def to_normal(self, X: Array) -> Array:
         return linalg.solve_triangular(self._root, self._base.to_normal(X).T, lower=True).T

@@ -13,10 +13,12 @@ from sksrfe._persist import Stored
 from sksrfe._resources import require_memory
 from sksrfe._typing import Array
 from sksrfe._validation import check_integer
-from sksrfe.inputs._joint import Distribution, Gaussian
+from sksrfe.inputs._joint import Distribution, Gaussian, ScoreMap
 
-# By default the modes hold all but this share of the variance, and are no more than that many.
-_LEFT_OUT, _MOST_MODES = 1e-3, 100
+# By default the modes hold all but this share of the variance.
+_LEFT_OUT = 1e-3
+# More modes than this are more inputs than a few hundred runs can explain.
+_MOST_MODES = 100
 
 
 def _matrix(covariance: Any, grid: Array) -> Array:
@@ -132,8 +134,8 @@ class Modes(Gaussian):
         """That of the modes' weights, since the field has no density."""
         return stats.norm.logpdf(self.to_normal(X)).sum(axis=1)
 
-    def copula(self) -> Any:
-        return None
+    def in_order(self, order: Array) -> ScoreMap:
+        raise NotImplementedError
 
     def describe(self) -> dict[str, Any]:
         correlations = self._root @ self._root[:: -(-len(self._root) // 4)].T

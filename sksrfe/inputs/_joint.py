@@ -10,14 +10,16 @@ from scipy.stats import qmc
 
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
+from sksrfe.inputs._inversion import JOURNAL_SCORES
 from sksrfe.inputs._labels import Levels
 from sksrfe.inputs._marginals import REACH, Marginal, Normal
 from sksrfe.inputs._spread import draw_spread, spread_ratio
 
 # A finite support is listed, to find its last few points, only up to this size.
 _MAX_LISTED = 10**6
-# The normal scores whose quantiles identify a marginal in a journal. They must never change.
-JOURNAL_SCORES = np.linspace(-3, 3, 13) + 0.01
+
+# Maps rows of normal scores to points.
+ScoreMap = Callable[[Array], Array]
 
 
 class Distribution(Stored):
@@ -60,6 +62,16 @@ class Distribution(Stored):
         return np.isfinite(ends)[self.varies][: self.n_latent]
 
     @property
+    def blocks(self) -> Array:
+        """A number for each input. Inputs with different numbers are independent."""
+        return np.arange(self.n_inputs) if self.marginals else np.zeros(self.n_inputs, int)
+
+    @property
+    def mixtures(self) -> list[Array]:
+        """The positions of each set of inputs that sum to one."""
+        return []
+
+    @property
     def narrow(self) -> bool:
         """Whether `allows` accepts too few normal scores to draw points by rejection.
 
@@ -92,9 +104,13 @@ class Distribution(Stored):
         """The same waves as functions of independent variables, and those variables."""
         raise NotImplementedError
 
-    def copula(self) -> tuple[Array, Callable[[Array], Array]] | None:
-        """The correlation of the varying inputs' own normal scores, and their map to points."""
-        return None
+    def in_order(self, order: Array) -> ScoreMap:
+        """The inverse Rosenblatt transform, for an order of all the inputs that vary.
+
+        Score i draws input ``order[i]`` given those before it. Raises NotImplementedError if
+        those conditional distributions are not known.
+        """
+        raise NotImplementedError
 
     def allows(self, X: Array) -> Array:
         """Which images of normal scores belong to the support."""
@@ -160,8 +176,8 @@ class Product(Distribution):
         quantiles = [marginal.quantile(JOURNAL_SCORES).tolist() for marginal in self.marginals]
         return {"kind": "product", "values": quantiles}
 
-    def copula(self) -> tuple[Array, Callable[[Array], Array]]:
-        return np.eye(self.n_latent), self.from_normal
+    def in_order(self, order: Array) -> ScoreMap:
+        return lambda Z: self.from_normal(Z[:, np.argsort(order)])
 
     def all_points(self) -> Array | None:
         axes = [values for m in self.marginals if (values := m.values()) is not None]
@@ -178,6 +194,11 @@ class Product(Distribution):
 
     def separated(self, frequencies: Array) -> tuple[Array, Sequence[Marginal]]:
         return frequencies, self.marginals
+
+
+def ordered_root(correlation: Array, order: Array) -> Array:
+    """The Cholesky factor of these rows and columns of a matrix that may be singular."""
+    return np.linalg.cholesky(correlation[np.ix_(order, order)] + 1e-10 * np.eye(len(order)))
 
 
 class Gaussian(Distribution):
@@ -200,11 +221,10 @@ class Gaussian(Distribution):
     def from_normal(self, Z: Array) -> Array:
         return self.center + Z @ self.factor.T
 
-    def copula(self) -> tuple[Array, Callable[[Array], Array]]:
-        factor = np.diag(self.scale)[self.varies]
-        return self._correlation[
-            np.ix_(self.varies, self.varies)
-        ], lambda Z: self.center + Z @ factor
+    def in_order(self, order: Array) -> ScoreMap:
+        factor = np.zeros((self.n_inputs, len(order)))
+        factor[order] = self.scale[order, None] * ordered_root(self._correlation, order)
+        return lambda Z: self.center + Z @ factor.T
 
     def to_normal(self, X: Array) -> Array:
         return (X - self.center) / self.scale @ np.linalg.pinv(self._root).T

@@ -1,6 +1,5 @@
 """The distribution of one input."""
 
-import warnings
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -12,23 +11,25 @@ from sksrfe._persist import Stored
 from sksrfe._resources import chunks
 from sksrfe._typing import Array
 from sksrfe.features._waves import cis
+from sksrfe.inputs._inversion import NumericalInverse, numerical_inverse
 from sksrfe.inputs._labels import Categorical
 from sksrfe.inputs._quadrature import wave_rule
+from sksrfe.inputs._scipy import has_quantile_formula, list_values, scipy_quantiles, support_of
 
 # Normal scores beyond this have probability 1e-17, and are never drawn.
 REACH = 8.5
-# A discrete law is held as a list, which must stay small beside the memory.
-_MAX_VALUES = 2**20
+# The score of a value at a bound, or beyond it. Larger ones have probabilities that round to one.
+MAX_SCORE = 8
 # Enough quantiles for a centre and a scale, and too few to feel a heavy tail.
 _N_BULK = 128
 # Knots of the quantile table: this many give about eight digits.
 _KNOTS = np.linspace(-REACH, REACH, 2001)
-# A smooth quantile's steps change by a few per cent from cell to cell, so this ratio is a leap.
-_LEAP = 1.5
+# A smooth quantile's steps change by a few per cent from cell to cell, so this ratio is a jump.
+_JUMP_RATIO = 1.5
 
 
 class Marginal(Protocol):
-    """One input's law. `center` and `scale` are near its mean and deviation, and finite."""
+    """One input's distribution. `center` and `scale` are finite, near its mean and deviation."""
 
     center: float
     scale: float
@@ -64,30 +65,24 @@ class Continuous(Stored):
 
     period: float = 0.0
 
-    def __init__(self, law: Any) -> None:
-        self.law = law
-        self.low, self.high = map(float, law.support())
+    def __init__(self, distribution: Any) -> None:
+        self.law = distribution
+        self.low, self.high = support_of(distribution)
         bulk = self.quantile(special.ndtri((np.arange(_N_BULK) + 0.5) / _N_BULK))
         self.center = float(bulk.mean())
         self.scale = float(bulk.std()) or 1.0
 
     def __getstate__(self) -> dict[str, Any]:
         # SciPy's interpolators do not unpickle in its later versions.
-        return {
-            name: value for name, value in self.__dict__.items() if name not in ("_table", "_jumps")
-        }
+        caches = "_inverse", "_table", "_jumps"
+        return {name: value for name, value in vars(self).items() if name not in caches}
+
+    @cached_property
+    def _inverse(self) -> NumericalInverse | None:
+        return None if has_quantile_formula(self.law) else numerical_inverse(self.law)
 
     def quantile(self, z: Array) -> Array:
-        # Each tail is computed from its own end.
-        law, tail, x = self.law, special.ndtr(-np.abs(z)), np.empty(z.shape)
-        lower, upper = (law.ppf, law.isf) if hasattr(law, "ppf") else (law.icdf, law.iccdf)
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            for side, inverse in ((z <= 0, lower), (z > 0, upper)):
-                x[side] = inverse(tail[side])
-                # Some laws compute 1 - tail, and lose the last of it.
-                if (lost := side & ~np.isfinite(x)).any():
-                    x[lost] = inverse(np.maximum(tail[lost], 1e-13))
+        x = self._inverse.quantile(z) if self._inverse else scipy_quantiles(self.law, z)
         return np.clip(x, self.low, self.high)
 
     @cached_property
@@ -96,13 +91,10 @@ class Continuous(Stored):
 
     @cached_property
     def _jumps(self) -> Array:
-        """The table's cells in which the quantile leaps over a gap in the law."""
+        """The table's cells in which the quantile jumps over a gap in the support."""
         widths = np.diff(self._table(_KNOTS))
-        return (
-            widths
-            > _LEAP * np.minimum(np.r_[np.inf, widths[:-1]], np.r_[widths[1:], np.inf])
-            + 1e-9 * self.scale
-        )
+        neighbours = np.minimum(np.r_[np.inf, widths[:-1]], np.r_[widths[1:], np.inf])
+        return widths > _JUMP_RATIO * neighbours + 1e-9 * self.scale
 
     def from_normal(self, z: Array) -> Array:
         z = np.clip(z, -REACH, REACH)
@@ -112,7 +104,8 @@ class Continuous(Stored):
         return np.clip(x, self.low, self.high)
 
     def to_normal(self, x: Array) -> Array:
-        return np.clip(special.ndtri(self.law.cdf(x)), -8, 8)
+        below = (self._inverse or self.law).cdf(x)
+        return np.clip(special.ndtri(below), -MAX_SCORE, MAX_SCORE)
 
     def logpdf(self, x: Array) -> Array:
         return self.law.logpdf(x)
@@ -145,9 +138,9 @@ class _ClosedForm(Continuous):
     def _characteristic(self, t: Array) -> Array:
         raise NotImplementedError
 
-    def __init__(self, law: Any, center: float, scale: float) -> None:
-        self.law, self.center, self.scale = law, float(center), float(scale)
-        self.low, self.high = map(float, law.support())
+    def __init__(self, distribution: Any, center: float, scale: float) -> None:
+        self.law, self.center, self.scale = distribution, float(center), float(scale)
+        self.low, self.high = support_of(distribution)
 
     def quantile(self, z: Array) -> Array:
         x = self.center + self.scale * self._standardized(z)
@@ -192,36 +185,14 @@ class Uniform(_ClosedForm):
 class Discrete(Continuous):
     """A discrete `scipy.stats` distribution, held as the list of its values."""
 
-    def __init__(self, law: Any) -> None:
-        super().__init__(law)
-        listed = getattr(getattr(law, "dist", law), "xk", None)
-        if listed is not None:
-            points, masses = listed + (self.low - listed[0]), getattr(law, "dist", law).pk
-        else:
-            # `isf` of a discrete law searches step by step, so walk out by doubling.
-            survival = law.sf if hasattr(law, "sf") else law.ccdf
-            middle, span = float(self.quantile(np.zeros(1))[0]), 1
-            while span <= _MAX_VALUES and law.cdf(middle - span) + survival(middle + span) > 1e-15:
-                span *= 2
-            if span > _MAX_VALUES:
-                raise ValueError(
-                    f"it takes more than {_MAX_VALUES:,} values; truncate it, or describe it "
-                    "by a continuous distribution"
-                )
-            steps = np.arange(-span, span + 1)
-            points = (
-                middle
-                + steps[(middle + steps > self.low - 0.5) & (middle + steps < self.high + 0.5)]
-            )
-            masses = law.pmf(points)
-            if hasattr(law, "dist") and middle % 1:
-                # Round-off moves a shifted point off the lattice, so ask the unshifted law.
-                shapes = {name: value for name, value in law.kwds.items() if name != "loc"}
-                plain = law.dist(*law.args[: law.dist.numargs], **shapes)
-                shift = law.kwds.get("loc", law.args[-1] if law.args else 0)
-                whole = np.round(points - shift)
-                points, masses = whole + shift, plain.pmf(whole)
-        self._hold(points[masses > 0], masses[masses > 0])
+    def __init__(self, distribution: Any) -> None:
+        self._hold(*list_values(distribution))
+        super().__init__(distribution)
+
+    def quantile(self, z: Array) -> Array:
+        if has_quantile_formula(self.law):
+            return np.clip(scipy_quantiles(self.law, z), self.low, self.high)
+        return self.from_normal(z)
 
     def _hold(self, points: Array, masses: Array) -> None:
         self.points, self.masses = points.astype(float), masses / masses.sum()
@@ -235,7 +206,7 @@ class Discrete(Continuous):
 
     def to_normal(self, x: Array) -> Array:
         middles = np.minimum(np.cumsum(self.masses) - self.masses / 2, 1)
-        return np.clip(special.ndtri(middles[self._nearest(x)]), -8, 8)
+        return np.clip(special.ndtri(middles[self._nearest(x)]), -MAX_SCORE, MAX_SCORE)
 
     def logpdf(self, x: Array) -> Array:
         nearest = self._nearest(x)
@@ -250,11 +221,11 @@ class Discrete(Continuous):
 
 
 class Labelled(Discrete):
-    """An unordered input. Its values are the codes of its labels."""
+    """A categorical input. Its values are the codes of its categories, `labels`."""
 
-    def __init__(self, law: Categorical) -> None:
-        self.law, self.labels = law, law.levels
-        self._hold(np.arange(len(law.levels)), law.weights)
+    def __init__(self, categorical: Categorical) -> None:
+        self.law, self.labels = categorical, categorical.levels
+        self._hold(np.arange(len(categorical.levels)), categorical.weights)
         self.low, self.high, self.center = 0.0, self.points[-1], self.masses @ self.points
         self.scale = float(np.sqrt(self.masses @ (self.points - self.center) ** 2)) or 1.0
 

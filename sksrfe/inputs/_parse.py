@@ -7,6 +7,8 @@ import numpy as np
 from scipy import stats
 
 from sksrfe._validation import is_number
+from sksrfe.inputs._blocks import Blocks
+from sksrfe.inputs._dirichlet import Dirichlet
 from sksrfe.inputs._joint import Distribution, Gaussian, Product
 from sksrfe.inputs._labels import Categorical
 from sksrfe.inputs._marginals import (
@@ -19,49 +21,50 @@ from sksrfe.inputs._marginals import (
     Normal,
     Uniform,
 )
+from sksrfe.inputs._scipy import family_of, is_classic, is_discrete
 
-_ENTRY = "a frozen scipy.stats distribution, a (low, high) pair, a list of labels, or a number"
-
-
-def _is_discrete(law: Any) -> bool:
-    if hasattr(law, "ppf"):
-        return hasattr(law, "pmf")
-    # New-style laws all have a pmf, and that of a transformed one calls itself for ever.
-    return any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__)
+_ENTRY = (
+    "a frozen scipy.stats distribution, a (low, high) pair, a list of categories, a Periodic, or "
+    "a number"
+)
 
 
-def _from_law(law: Any) -> Marginal:
-    if getattr(law, "numargs", 0):
-        raise ValueError(f"freeze it with its parameters, as in stats.{law.name}({law.shapes})")
-    low, high = law.support()
-    if np.ndim(low) or np.ndim(law.median()):
+def _from_scipy(distribution: Any) -> Marginal:
+    if getattr(distribution, "numargs", 0):
+        example = f"stats.{distribution.name}({distribution.shapes})"
+        raise ValueError(f"freeze it with its parameters, as in {example}")
+    low, high = distribution.support()
+    if np.ndim(low):
         raise ValueError("its parameters are arrays; give one distribution per input")
     if not low <= high:
         raise ValueError("its parameters are invalid; check that its scale is positive")
     if low == high:
         return Fixed(float(low))
-    if _is_discrete(law):
-        return Discrete(law)
-    # By type, since a user's own law may bear any name.
-    family = type(getattr(law, "dist", law))
+    if is_discrete(distribution):
+        return Discrete(distribution)
+    family = family_of(distribution)
     if family in (type(stats.uniform), getattr(stats, "Uniform", None)):
         return Uniform(float(low), float(high))
-    if family is type(stats.norm) or family.__name__ in ("Normal", "StandardNormal"):
-        deviation = law.std() if hasattr(law, "std") else law.standard_deviation()
-        return Normal(law, law.mean(), deviation)
+    if family is type(stats.norm):
+        return Normal(distribution, distribution.mean(), distribution.std())
+    if family.__name__ in ("Normal", "StandardNormal") and not is_classic(distribution):
+        return Normal(distribution, distribution.mean(), distribution.standard_deviation())
     if family is type(stats.expon):
-        return Exponential(law, law.mean(), law.std())
-    return Continuous(law)
+        return Exponential(distribution, distribution.mean(), distribution.std())
+    return Continuous(distribution)
 
 
 def as_marginal(entry: Any) -> Marginal:
+    """Interpret the entry of one input. An error's text is a clause, for the caller to complete."""
+    if hasattr(entry, "__sksrfe_marginal__"):
+        return entry.__sksrfe_marginal__()
     listed = isinstance(entry, list | tuple | np.ndarray) and np.iterable(entry) and len(entry)
     if listed and all(isinstance(level, str | bool | np.bool_) for level in entry):
         entry = Categorical(entry)
     if isinstance(entry, Categorical):
         return Labelled(entry)
     if hasattr(entry, "support") and hasattr(entry, "cdf"):
-        marginal = _from_law(entry)
+        marginal = _from_scipy(entry)
         if not np.isfinite([marginal.center, marginal.scale]).all():
             raise ValueError("its parameters are invalid; they must be finite")
         return marginal
@@ -75,12 +78,53 @@ def as_marginal(entry: Any) -> Marginal:
     return Uniform(low, high) if low < high else Fixed(low)
 
 
-def _from_multivariate_normal(law: Any) -> Distribution:
-    mean, covariance = np.array(law.mean, float), np.array(law.cov, float)
+def _multivariate(entry: Any) -> Distribution | None:
+    """One of SciPy's distributions of several inputs; None for anything else."""
+    if type(entry).__name__ == "dirichlet_frozen":
+        return Dirichlet(entry.alpha)
+    if type(entry).__name__ != "multivariate_normal_frozen":
+        return None
+    mean, covariance = np.array(entry.mean, float), np.array(entry.cov, float)
     if np.any(covariance != np.diag(np.diag(covariance))):
         return Gaussian(mean, covariance)
     pairs = zip(mean, np.sqrt(np.diag(covariance)), strict=True)
     return Product([Normal(stats.norm(m, s), m, s) if s else Fixed(m) for m, s in pairs], None)
+
+
+def _as_part(entry: Any, names: tuple[str, ...] | None) -> Distribution:
+    """The inputs that one entry describes. `names` are those in its key, if it has one."""
+    part = _multivariate(entry) or Product([as_marginal(entry)], None)
+    if names is not None and len(names) != part.n_inputs:
+        raise ValueError(
+            f"its key has {len(names)} names, but it describes {part.n_inputs} inputs; give one "
+            "name per input, as in {('a', 'b', 'c'): stats.dirichlet([1, 1, 1])}"
+        )
+    return part
+
+
+def _names_by_key(spec: Mapping[Any, Any]) -> list[tuple[str, ...]]:
+    by_key = [key if isinstance(key, tuple) else (key,) for key in spec]
+    names = [name for key in by_key for name in key]
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError(
+            f"The keys of distribution must be strings, or tuples of them; got {list(spec)}."
+        )
+    if len(set(names)) < len(names):
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"distribution names the input {repeated!r} twice. Rename one of them.")
+    return by_key
+
+
+def _entries(spec: Any) -> list[Any]:
+    if isinstance(spec, Mapping):
+        return list(spec.values())
+    is_pair = isinstance(spec, tuple) and len(spec) == 2 and all(map(is_number, spec))
+    is_frozen = hasattr(spec, "support") or type(spec).__name__.endswith("_frozen")
+    if is_pair or is_frozen or isinstance(spec, Categorical):
+        return [spec]
+    if isinstance(spec, list | tuple) or (isinstance(spec, np.ndarray) and spec.ndim):
+        return list(spec)
+    return []
 
 
 def as_distribution(spec: Any) -> Distribution:
@@ -89,35 +133,27 @@ def as_distribution(spec: Any) -> Distribution:
         return spec
     if hasattr(spec, "__sksrfe_distribution__"):
         return spec.__sksrfe_distribution__()
-    if type(spec).__name__ == "multivariate_normal_frozen":
-        return _from_multivariate_normal(spec)
-    names = None
-    if isinstance(spec, Mapping):
-        names, entries = tuple(spec), list(spec.values())
-        if not all(isinstance(name, str) for name in names):
-            raise ValueError(f"The keys of distribution must be strings; got {list(names)}.")
-    elif (
-        hasattr(spec, "support")
-        or isinstance(spec, Categorical)
-        or (isinstance(spec, tuple) and len(spec) == 2 and all(map(is_number, spec)))
-    ):
-        entries = [spec]
-    elif isinstance(spec, list | tuple) or (isinstance(spec, np.ndarray) and spec.ndim):
-        entries = list(spec)
-    else:
-        entries = []
-    if not entries:
+    if not (entries := _entries(spec)):
         raise ValueError(
             f"distribution must be a list or dict with one entry per input ({_ENTRY}), a "
-            f"scipy.stats.multivariate_normal, a GaussianCopula, a Pool or a Region; got {spec!r}."
+            "scipy.stats.multivariate_normal or dirichlet, a GaussianCopula, a Pool or a Region; "
+            f"got {spec!r}."
         )
-    marginals: list[Marginal] = []
-    for label, entry in zip(names or range(len(entries)), entries, strict=True):
+    by_key = _names_by_key(spec) if isinstance(spec, Mapping) else None
+    parts = []
+    for i, entry in enumerate(entries):
         try:
-            marginals.append(as_marginal(entry))
+            parts.append(_as_part(entry, by_key[i] if by_key else None))
         except ValueError as error:
-            raise ValueError(f"distribution[{label!r}] cannot be used: {error}.") from error
-    return Product(marginals, names)
+            key = list(spec)[i] if by_key else i
+            raise ValueError(f"distribution[{key!r}] cannot be used: {error}.") from error
+    names = tuple(name for key in by_key for name in key) if by_key else None
+    if all(part.marginals for part in parts):
+        return Product([marginal for part in parts for marginal in part.marginals or ()], names)
+    if len(parts) > 1:
+        return Blocks(parts, names)
+    parts[0].names = names
+    return parts[0]
 
 
 def aligned(distribution: Distribution, names: tuple[str, ...] | None, d: int) -> Distribution:

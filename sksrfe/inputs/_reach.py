@@ -12,10 +12,16 @@ from sksrfe._typing import Array
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._scales import spans_decades
 
-# Far means beyond the data by this share of their width, plus that much over their number.
-_MARGIN, _FEW_ROWS = 0.5, 4
-# A distribution is outside the data if this share of it is far; that many draws measure it.
-_NOTABLE, _N_DRAWS = 0.01, 2000
+# A point is far if it lies beyond the data by this share of their width.
+_MARGIN = 0.5
+# Few rows cover less of their distribution, so the margin grows by this over their number.
+_FEW_ROWS = 4
+# A distribution is outside the data if this share of it is far.
+_NOTABLE = 0.01
+# Draws that measure that share.
+_N_DRAWS = 2000
+# Fractions that were rounded to two decimals miss their sum by up to this much each.
+_FRACTION_ROUNDING = 5e-3
 # Rounding to three digits moves a point past a bound by up to this share of its size.
 _ROUNDING = 5e-3
 # Nobody samples an unbounded input beyond this normal score, but this package.
@@ -47,13 +53,14 @@ def _listed(X: Array, outside: Array, ends: Any, names: Sequence[str] | None) ->
 
 @dataclass(frozen=True)
 class Reach(Stored):
-    """The data's range, and the wider one within which a prediction passes without a word."""
+    """The data's range, and the wider one within which a prediction gets no warning."""
 
     seen: Array
     limits: Array
 
     @classmethod
     def of(cls, X: Array, unordered: Sequence[int] = ()) -> "Reach":
+        """The `unordered` inputs, which are categorical or periodic, have no limits."""
         low, middle, high = np.quantile(X, [0, 0.5, 1], axis=0)
         margin = _MARGIN + _FEW_ROWS / len(X)
         room = margin * (high - low) + 1e-5 * np.abs(middle)
@@ -116,7 +123,7 @@ def implausible(X: Array, inputs: Distribution) -> Array:
     """Which entries lie outside the distribution, by more than rounding explains."""
     low, high = plausible_range(inputs)
     slack = _ROUNDING * np.minimum(np.abs(X), np.where(high > low, 10 * (high - low), np.inf))
-    return (low - slack > X) | (high + slack < X)
+    return ((low - slack > X) | (high + slack < X)) & (inputs.periods == 0)
 
 
 def check_told(X: Array, inputs: Distribution) -> None:
@@ -128,3 +135,15 @@ def check_told(X: Array, inputs: Distribution) -> None:
             ExtrapolationWarning,
             stacklevel=6,
         )
+        return
+    for mixture in inputs.mixtures:
+        sums = X[:, mixture].sum(axis=1)
+        if (wrong := np.abs(sums - 1) > _FRACTION_ROUNDING * len(mixture)).any():
+            warnings.warn(
+                f"In {wrong.sum()} of the points given, the fractions "
+                f"{[inputs.input_names()[j] for j in mixture]} do not sum to one; the first sum is "
+                f"{sums[wrong][0]:.4g}. They were kept. If they are wrong, withdraw them with "
+                "forget.",
+                ExtrapolationWarning,
+                stacklevel=6,
+            )

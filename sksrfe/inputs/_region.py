@@ -10,13 +10,20 @@ from sksrfe._persist import Stored
 from sksrfe._typing import Array
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import decode
-from sksrfe.inputs._marginals import Marginal
+from sksrfe.inputs._marginals import REACH, Marginal
 from sksrfe.inputs._parse import as_distribution
+from sksrfe.inputs._population import Population, first_points, one_per_stratum
 
-# Draws that measure a region: enough to find 20 points in the smallest one allowed.
+# Draws that measure a region.
 _N_PROBES = 20_000
-# Below this share, drawing by rejection is too slow.
-_LEAST_SHARE = 1e-3
+# If the region holds this many of them, they identify it in a journal. This must never change.
+_LEAST_PROBES_INSIDE = 20
+# Below this share, Markov chains give a point at less cost than rejection sampling.
+_NARROW_SHARE = 0.02
+# A count of this many points gives a region's share to 10%; fewer need importance sampling.
+_LEAST_COUNT = 100
+# A stratified design in a narrow region chooses each point from this many draws.
+_DRAWS_PER_STRATUM = 16
 
 
 class Region(Stored):
@@ -27,8 +34,8 @@ class Region(Stored):
     distribution : list, dict or distribution
         The inputs before the limit, in any :ref:`form <distributions>` but a pool.
     predicate : callable
-        Maps points of shape (n, n_inputs) to n booleans. It is called on many points, so it
-        must be cheap, and it must allow at least 0.1% of the distribution.
+        Maps points of shape (n, n_inputs) to n booleans. It is called on millions of points, so
+        it must be cheap. It may allow only a :ref:`tiny share <regions>` of the distribution.
 
     Examples
     --------
@@ -58,8 +65,16 @@ class Region(Stored):
         return f"Region({self.distribution!r}, {self.predicate!r})"
 
 
+def _center_and_scale(X: Array) -> tuple[Array, Array]:
+    varies = np.ptp(X, axis=0) > 0
+    return np.where(varies, X.mean(axis=0), X[0]), np.where(varies, X.std(axis=0), 1)
+
+
 class Restricted(Distribution):
     """A `Region`, as the sampler sees it."""
+
+    population: Population | None = None  # If the region is narrow.
+    _signature: Array | None = None  # For a journal, where that is not the centre and the scale.
 
     def __init__(self, base: Distribution, predicate: Callable[[Array], ArrayLike]) -> None:
         self._base, self.predicate = base, predicate
@@ -69,18 +84,47 @@ class Restricted(Distribution):
         probes = base.from_normal(scores)
         inside = probes[self.allows(probes)]
         self.share = len(inside) / _N_PROBES
-        if self.share < _LEAST_SHARE:
+        if self.share < _NARROW_SHARE:
+            self._populate(inside)
+        else:
+            self.center, self.scale = _center_and_scale(inside)
+
+    def _populate(self, probes_inside: Array) -> None:
+        starts, share = first_points(self.allows_scores, self.n_latent)
+        if not len(starts):
             raise ValueError(
-                f"The predicate allows {len(inside)} of {_N_PROBES} points drawn from the "
-                "distribution. Narrow the distribution around the region."
+                "The predicate allows none of the points that were tried. Check it. Narrow the "
+                "distribution around the region, and write an equality by leaving an input out, "
+                "or with stats.dirichlet."
             )
-        varies = np.ptp(inside, axis=0) > 0
-        self.center = np.where(varies, inside.mean(axis=0), inside[0])
-        self.scale = np.where(varies, inside.std(axis=0), 1)
+        # Markov chains amplify round-off, so a journal must not depend on them.
+        enough = len(probes_inside) >= _LEAST_PROBES_INSIDE
+        identifying = probes_inside if enough else self.from_normal(starts)
+        self._signature = np.array(_center_and_scale(identifying))
+        self.population = Population.grown_from(starts, share > 0, self.allows_scores)
+        if not share or len(starts) < _LEAST_COUNT:
+            share = self.population.share(self.allows_scores) or share
+        self.share = max(share, float(np.finfo(float).tiny))
+        self.center, self.scale = _center_and_scale(self.from_normal(self.population.members))
 
     @property
     def margins(self) -> Sequence[Marginal | None]:
         return self._base.margins
+
+    @property
+    def bounded_scores(self) -> Array:
+        return self._base.bounded_scores
+
+    @property
+    def mixtures(self) -> list[Array]:
+        return self._base.mixtures
+
+    @property
+    def narrow(self) -> bool:
+        return self.population is not None
+
+    def allows_scores(self, Z: Array) -> Array:
+        return self.allows(self.from_normal(np.clip(Z, -REACH, REACH)))
 
     def allows(self, X: Array) -> Array:
         allowed = np.asarray(self.predicate(decode(X, self.levels)))
@@ -102,7 +146,8 @@ class Restricted(Distribution):
 
     def describe(self) -> dict[str, Any]:
         base = self._base.describe()
-        values = np.c_[base["values"], self.center, self.center + self.scale]
+        center, scale = (self.center, self.scale) if self._signature is None else self._signature
+        values = np.c_[base["values"], center, center + scale]
         return {"kind": f"region of {base['kind']}", "values": values.tolist()}
 
     def all_points(self) -> Array | None:
@@ -110,8 +155,21 @@ class Restricted(Distribution):
         return None if points is None else points[self.allows(points)]
 
     def sample_scores(self, n: int, rng: np.random.Generator) -> Array:
+        if self.population:
+            return self.population.sample(n, self.allows_scores, rng)
         found = np.empty((0, self.n_latent))
         while len(found) < n:
             Z = self._base.sample_scores(min(int(1.2 * n / self.share) + 10, 10**5), rng)
-            found = np.vstack([found, Z[self.allows(self.from_normal(Z))]])
+            found = np.vstack([found, Z[self.allows_scores(Z)]])
         return found[:n]
+
+    def spread_scores(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        if self.narrow:
+            return self.sample_scores(n, rng), np.ones(n)
+        return super().spread_scores(n, rng)
+
+    def stratified(self, n: int, rng: np.random.Generator) -> Array:
+        if not self.narrow:
+            return super().stratified(n, rng)
+        X = self.sample(_DRAWS_PER_STRATUM * n, rng)
+        return X[rng.permutation(one_per_stratum(X / self.scale, n, rng)).astype(int)]

@@ -30,11 +30,14 @@ def test_every_form_draws_inside_its_support(spec, n_inputs, rng):
 
 
 @pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
-def test_new_style_laws(rng):
+def test_new_style_distributions(rng):
     gamma = stats.make_distribution(stats.gamma)(a=3)
-    laws = [stats.Normal(mu=5, sigma=2), stats.Uniform(a=1, b=2), gamma]
-    X = as_distribution(laws).sample(2000, rng)
-    assert all(stats.kstest(x, law.cdf).pvalue > 1e-3 for x, law in zip(X.T, laws, strict=True))
+    distributions = [stats.Normal(mu=5, sigma=2), stats.Uniform(a=1, b=2), gamma]
+    X = as_distribution(distributions).sample(2000, rng)
+    assert all(
+        stats.kstest(x, given.cdf).pvalue > 1e-3
+        for x, given in zip(X.T, distributions, strict=True)
+    )
 
 
 @pytest.mark.parametrize(
@@ -67,5 +70,3 @@ def test_region_is_uniform_on_a_disc(rng):
     X = disc.sample(2000, rng)
     assert stats.kstest((X**2).sum(axis=1), "uniform").pvalue > 1e-3
     assert_allclose(np.exp(disc.logpdf(X)), 1 / np.pi, rtol=0.02)
-    with pytest.raises(ValueError, match="Narrow"):
-        Region([(0, 1)], lambda X: X[:, 0] > 2)

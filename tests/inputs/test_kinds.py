@@ -1,4 +1,4 @@
-"""Labels, dependent inputs, and SciPy's less usual laws."""
+"""Categories, dependent inputs, and SciPy's less usual distributions."""
 
 import json
 import pickle
@@ -32,7 +32,7 @@ def deflection(span, material):
     return span**3 / MODULUS[material]
 
 
-def test_labels_reach_the_oracle_the_journal_and_the_indices(tmp_path):
+def test_categories_reach_the_oracle_the_journal_and_the_indices(tmp_path):
     inputs, path = {"span": (1, 2), "material": list(MODULUS)}, tmp_path / "run.sqlite"
     options = {"max_evaluations": 36, "batch_size": 18, "keywords": True, "journal": path}
     model = ActiveSampler(None, deflection, inputs, random_state=SEED, **options).fit()
@@ -77,9 +77,9 @@ def test_a_copula_keeps_its_marginals_and_ranks():
 
 @new_style
 @pytest.mark.parametrize("name", ["truncate", "exp", "log", "abs", "mixture", "made"])
-def test_new_style_laws(name):
+def test_new_style_distributions(name):
     normal = stats.Normal()
-    law, twin = {
+    given, twin = {
         "truncate": lambda: (stats.truncate(normal, 0, 2), stats.truncnorm(0, 2)),
         "exp": lambda: (stats.exp(normal / 4), stats.lognorm(0.25)),
         "log": lambda: (stats.log(stats.Uniform(a=1, b=2)), None),
@@ -89,15 +89,15 @@ def test_new_style_laws(name):
     }[name]()
     exact = {"log": np.sin(np.log(2)) + np.cos(np.log(2)) - 0.5, "mixture": np.cos(1) / np.e**0.5}
     expected = twin.expect(np.cos) if twin else exact[name]
-    assert moments(Expansion([[1.0]], [1.0]), [law]).mean == pytest.approx(expected, abs=1e-6)
-    sampler = ActiveSampler(distribution=[law], random_state=SEED)
+    assert moments(Expansion([[1.0]], [1.0]), [given]).mean == pytest.approx(expected, abs=1e-6)
+    sampler = ActiveSampler(distribution=[given], random_state=SEED)
     sampler.ask(2)
     assert_allclose(pickle.loads(pickle.dumps(sampler)).ask(2), sampler.ask(2))
 
 
 def test_points_keep_to_a_gapped_or_shifted_support(sampler):
-    laws = [stats.rv_histogram(([1, 0, 1], [0, 1, 2, 3]))(), stats.randint(0, 4, loc=0.1)]
-    X = sampler(distribution=laws, max_evaluations=60, batch_size=20).fit().X_
+    distributions = [stats.rv_histogram(([1, 0, 1], [0, 1, 2, 3]))(), stats.randint(0, 4, loc=0.1)]
+    X = sampler(distribution=distributions, max_evaluations=60, batch_size=20).fit().X_
     assert not np.any((X[:, 0] > 1) & (X[:, 0] < 2))
     assert_allclose(np.unique(X[:, 1]), np.arange(4) + 0.1)
 
