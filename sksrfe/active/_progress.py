@@ -36,10 +36,15 @@ def how_to_resume(ledger: Ledger, journal: str | os.PathLike[str] | None) -> str
     """The line with which Ctrl-C ends."""
     n = len(ledger.every("done"))
     results = "1 result is" if n == 1 else f"{n} results are"
-    if journal is None or ledger.unsaved:
+    if journal is None:
         return (
             f"{results} saved in the sampler's X_ and y_, in memory only. To resume, call its "
             "partial_fit(); with journal= a run outlasts its process."
+        )
+    if ledger.unsaved:
+        return (
+            f"{results} in memory, and all but the latest are saved in {journal}. To resume, call "
+            "fit(), or run the script again."
         )
     return f"{results} saved in {journal}. To resume, run the script again, or call fit()."
 

@@ -1,11 +1,12 @@
 """Keeping the workers busy: starting queued jobs, and handing each outcome back to its job."""
 
+import signal
 import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from types import TracebackType
 from typing import Any, Protocol
@@ -18,6 +19,23 @@ from sksrfe.runners._protocol import POLL_SECONDS, Call, Outcome, Status
 _REPEAT_SECONDS = 0.5
 # Aborted calls that have not ended after this long cannot be killed.
 _KILL_SECONDS = 2
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Let the block finish before Ctrl-C takes effect. Other threads are never interrupted."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt
 
 
 class Job(Protocol):
@@ -94,8 +112,9 @@ class Dispatcher:
             raise outcome.error
         # A call that is terminated every time is terminated by the oracle itself: a failure.
         try:
-            self.add(slot.job.finish(outcome))
-        except (KeyboardInterrupt, SystemExit):
+            with _ctrl_c_deferred():
+                self.add(slot.job.finish(outcome))
+        except (KeyboardInterrupt, SystemExit):  # Perhaps from a signal handler of the user's.
             slot.job.finish(outcome)
             raise
         return False

@@ -2,7 +2,6 @@
 
 import json
 import os
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,11 +17,12 @@ _BACKDATING_SECONDS = 10
 
 def read_text(path: Path) -> str:
     content = path.read_bytes()
-    *likelier, last = likely_encodings(content)
-    for encoding in likelier:
-        with suppress(UnicodeError):
-            return without_terminal_codes(content.decode(encoding))
-    return without_terminal_codes(content.decode(last, "replace"))
+    encoding, *others = likely_encodings(content)
+    text = content.decode(encoding, "replace")
+    # A few stray bytes do not rule out UTF-8, but the absence of any valid sequence does.
+    if others and text.replace("\ufffd", "").isascii():
+        text = content.decode(others[0], "replace")
+    return without_terminal_codes(text)
 
 
 def _version(path: Path) -> tuple[int, ...]:

@@ -34,25 +34,27 @@ def _holds_data(row: Row, table: Table, columns: Sequence[Column]) -> bool:
 
 
 def _check_quotes(table: Table, columns: Sequence[Column]) -> None:
-    """A row may span several lines, but only one of them may look like a row of data.
+    """A cell may span several lines, but it must not hold rows of this table.
 
-    Otherwise one stray quote has opened a cell, and another one further down has closed it.
+    If it does, one stray quote has opened it, and another one further down has closed it.
     """
-    separator, width = table.separator or "", len(table.header.names)
+    separator = table.separator or ""
     numeric = [column for column in columns if not column.categories]
-    telling = [column for column in numeric if column.is_input] or numeric
+    telling = [c.position for c in numeric if c.is_input] or [c.position for c in numeric]
 
-    def looks_like_data(line: str) -> bool:
-        cells = split_line(line, separator)
-        return len(cells) <= width + 1 and all(
-            column.position < len(cells) and is_numeric(cells[column.position].strip('"'))
-            for column in telling
-        )
+    def looks_like_data(line: str, quoted: int) -> bool:
+        """Whether the line has numbers where data does, and none in the column with the quote."""
+        cells = [cell.strip('"') for cell in split_line(line, separator)]
+        if len(cells) < quoted or any(map(is_numeric, cells[quoted : quoted + 1])):
+            return False
+        return all(position < len(cells) and is_numeric(cells[position]) for position in telling)
 
-    for row in table.rows:
-        lines = separator.join(row.cells).split("\n")
-        if len(lines) > 1 and sum(map(looks_like_data, lines)) > 1:
-            raise unclosed_quote(row.number)
+    for row in (table.header.row, *table.rows):
+        if "\n" in (text := separator.join(row.cells)):
+            quoted = next(i for i, cell in enumerate(row.cells) if "\n" in cell)
+            n_expected = 0 if row is table.header.row else 1
+            if sum(looks_like_data(line, quoted) for line in text.split("\n")) > n_expected:
+                raise unclosed_quote(row.number)
 
 
 def _check_widths(table: Table, rows: list[Row], columns: Sequence[Column]) -> None:

@@ -33,7 +33,7 @@ class Header:
             names = self._joined(names)
         while names and not names[-1]:
             names.pop()
-        self.row_number, self.names = row.number, names
+        self.row, self.names = row, names
         self._by_key: dict[str, list[int]] = {}
         for position, name in enumerate(names):
             self._by_key.setdefault(key_of(name), []).append(position)
@@ -59,7 +59,7 @@ class Header:
         first, *others = self.positions(name)
         if others:
             raise ValueError(
-                f"row {self.row_number}: columns {first + 1} and {others[0] + 1} are both "
+                f"row {self.row.number}: columns {first + 1} and {others[0] + 1} are both "
                 f"{self.names[first]!r}. Rename one"
             )
         return first

@@ -139,6 +139,15 @@ def test_results_from_a_pattern_a_column_and_a_json_key():
     assert not list(Path("runs").iterdir())
 
 
+@pytest.mark.parametrize(
+    "content", ["µ = -2".encode("cp1252"), "µ = -2".encode("utf-16"), b"\xb0 " + "µ = −2".encode()]
+)
+def test_a_result_file_in_another_encoding(content):
+    Path("source").write_bytes(content)
+    read = {"y": ("out", r"µ = (\S+)")}
+    assert Command(["cp", "source", "out"], files=["source"], read=read)() == {"y": -2}
+
+
 def test_a_whole_json_file():
     text = '{"solver": "2.1", "ok": true, "a": {"b": 1}, "f": [1, null], "h": [{"t": 2}, {"t": 3}]}'
     np.testing.assert_equal(

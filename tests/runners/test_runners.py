@@ -119,6 +119,26 @@ def test_after_ctrl_c_a_call_that_cannot_be_killed_keeps_its_result(monkeypatch,
     assert "Ctrl-C again" in capsys.readouterr().err
 
 
+def test_ctrl_c_does_not_cut_short_the_recording_of_a_result():
+    class Interrupted(Job):
+        def finish(self, outcome):
+            if not self.outcomes:
+                self.outcomes.append("begun")
+                signal.raise_signal(signal.SIGINT)
+                self.outcomes.append("recorded")
+            return []
+
+    dispatcher = Dispatcher(workers_of(Direct([lambda: 1], False), None), 1, inline=True)
+    dispatcher.add([Interrupted(Call(0, (), {}), steps := [])])
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            dispatcher.wait()
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert steps == ["begun", "recorded"]
+
+
 def test_a_worker_that_is_terminated_says_so():
     with closing(Isolated(pack([lambda: os.kill(os.getpid(), signal.SIGTERM)]), None, 1)) as runner:
         outcome = runner.run(Call(0, (), {}), threading.Event())

@@ -30,6 +30,7 @@ FORMS = {
     "header": CLEAN.replace("länge,wood type,stress", " LÄNGE,Wood_Type ,Stress"),
     "units": CLEAN.replace("stress\n", "stress\nmm,-,MPa\n"),
     "typography": CLEAN.replace("-0.25", "−0.25").replace("1e-07", "1.0D-07"),
+    "numbers in a note": CLEAN.replace("-0.25", '-0.25,"it printed\n1,2\n1,2,3,4\n"'),
     "padding and colour": CLEAN.replace("fir", "\x1b[32mfir\x1b[0m\0\0"),
     "power of ten": CLEAN.replace("1e-07", "10⁻⁷").replace("1250.5", "1.2505×10³"),
     "row names": '"länge" "wood type" "stress"\n"1" 1250.5 "oak" -0.25\n"2" 2.5 "fir" NA\n'
@@ -80,6 +81,8 @@ def test_a_workbook(tmp_path):
         (CLEAN.replace("-0.25", '-0.25,"coarse'), "row 2 has a quote"),
         (CLEAN.replace("-0.25", '-0.25,"a').replace("-07", '-07,5"'), "row 2 has a quote"),
         (CLEAN.replace("-0.25", '-0.25,"a') + "1,oak,2\n" * 20_000, "row 2 has a quote"),
+        (CLEAN.replace("stress", 'stress,"a').replace("-0.25", '-0.25,b"'), "row 1 has a quote"),
+        ('länge wood_type stress note\n1 oak 2 "a\n2 oak 3 b c d"\n', "row 2 has a quote"),
         ("länge wood_type stress mass\n1 oak 2 3\n1 oak 3\n", "row 3 has 3 cells"),
     ],
     ids=lambda text: text[-30:],
