@@ -18,6 +18,7 @@ from sksrfe.features._expansion import Expansion
 from sksrfe.inputs._copula import GaussianCopula
 from sksrfe.inputs._field import RandomField
 from sksrfe.inputs._labels import Categorical
+from sksrfe.inputs._periodic import Periodic
 from sksrfe.inputs._pool import Pool
 from sksrfe.inputs._reach import ExtrapolationWarning
 from sksrfe.inputs._region import Region
@@ -47,6 +48,7 @@ __all__ = [
     "GaussianCopula",
     "HistoryDisplay",
     "MetropolisHastings",
+    "Periodic",
     "Pool",
     "RandomField",
     "Region",
