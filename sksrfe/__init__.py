@@ -10,11 +10,15 @@ from sksrfe.analysis._statistics import moments, sobol_indices
 from sksrfe.analysis._tails import probability, quantile
 from sksrfe.christoffel._measure import ChristoffelMeasure
 from sksrfe.christoffel._metropolis import MetropolisHastings
+from sksrfe.design._calibrate import calibrate
+from sksrfe.design._optimize import optimize
 from sksrfe.estimators._blended import BlendedRegressor
 from sksrfe.estimators._cv import SparseRandomFeatureRegressorCV
 from sksrfe.estimators._regressor import SparseRandomFeatureRegressor
 from sksrfe.export._onnx import to_onnx
 from sksrfe.features._expansion import Expansion
+from sksrfe.goals._calibration import Calibration
+from sksrfe.goals._optimum import Optimum
 from sksrfe.inputs._copula import GaussianCopula
 from sksrfe.inputs._field import RandomField
 from sksrfe.inputs._labels import Categorical
@@ -25,6 +29,8 @@ from sksrfe.inputs._region import Region
 from sksrfe.pde._solve import solve_pde
 from sksrfe.plotting._convergence import ConvergenceDisplay
 from sksrfe.plotting._history import HistoryDisplay
+from sksrfe.plotting._pareto import ParetoDisplay
+from sksrfe.plotting._posterior import PosteriorDisplay
 from sksrfe.plotting._sampling import SamplingDisplay
 from sksrfe.plotting._sensitivity import SensitivityDisplay
 from sksrfe.plotting._slice import SliceDisplay
@@ -39,6 +45,7 @@ __version__ = "0.2.0"
 __all__ = [
     "ActiveSampler",
     "BlendedRegressor",
+    "Calibration",
     "Categorical",
     "ChristoffelMeasure",
     "Command",
@@ -49,7 +56,10 @@ __all__ = [
     "HistoryDisplay",
     "MetropolisHastings",
     "Periodic",
+    "Optimum",
+    "ParetoDisplay",
     "Pool",
+    "PosteriorDisplay",
     "RandomField",
     "Region",
     "SamplingDisplay",
@@ -59,9 +69,11 @@ __all__ = [
     "SparseRandomFeatureRegressorCV",
     "Threshold",
     "ValidationDisplay",
+    "calibrate",
     "convergence_curve",
     "load",
     "moments",
+    "optimize",
     "probability",
     "problems",
     "quantile",

@@ -10,9 +10,9 @@ from sksrfe._validation import check_integer, check_n_jobs, check_number, check_
 from sksrfe.active._learner import Learner
 from sksrfe.active._run import Plan, Run
 from sksrfe.christoffel._metropolis import check_chain
-from sksrfe.strategies._goal import output_of
+from sksrfe.goals._protocol import check_goal_outputs
 from sksrfe.strategies._protocol import Options
-from sksrfe.strategies._table import GOALS, STRATEGIES, as_goal, strategy_for
+from sksrfe.strategies._table import STRATEGIES, as_goal, goal_strategy, strategy_for
 
 # Few enough rounds to keep many workers busy, and enough for the model to steer.
 _AUTO_ROUNDS = 5
@@ -97,14 +97,13 @@ def check_outputs(sampler: Any, recorded: tuple[str, ...] | None) -> None:
         raise ValueError(
             f"outputs is {list(declared)}, but this run's are {list(recorded)}. Pass those."
         )
-    names = recorded or declared_outputs(sampler)
-    if names and (goal := as_goal(sampler.goal)):
-        output_of(goal.output, names, len(names))
+    if goal := as_goal(sampler.goal):
+        check_goal_outputs(goal, recorded, declared_outputs(sampler))
 
 
 def round_size(sampler: Any) -> int:
     steered = sampler.goal is not None and sampler.strategy != "random"
-    n_rounds = GOALS[type(as_goal(sampler.goal))].n_rounds if steered else _AUTO_ROUNDS
+    n_rounds = goal_strategy(as_goal(sampler.goal)).n_rounds if steered else _AUTO_ROUNDS
     size = sampler.batch_size
     return -(-sampler.max_evaluations // n_rounds) if size == "auto" else int(size)
 

@@ -17,6 +17,7 @@ from sksrfe._persist import Stored
 from sksrfe._persist._archive import save_model
 from sksrfe._typing import Array, Seed
 from sksrfe._validation import check_integer, check_option, is_clean
+from sksrfe.active._best import answer_attribute, best_designs
 from sksrfe.active._given import FIDELITY, Told
 from sksrfe.active._loop import Loop, require_points
 from sksrfe.active._matching import records_at
@@ -35,6 +36,7 @@ from sksrfe.christoffel._metropolis import MetropolisHastings
 from sksrfe.estimators._draws import sample_y
 from sksrfe.estimators._left_out import LeftOut, cross_predict
 from sksrfe.estimators._unwrap import Unwrapped
+from sksrfe.goals._best import Best
 from sksrfe.inputs._labels import Coded, Levels, check_points, coded, decode, one_point
 from sksrfe.inputs._reach import Reach
 from sksrfe.journal._file import Journal
@@ -59,14 +61,15 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
     outputs : sequence of str, default=None
         The outputs' names. Results that have names of their own are matched to these, and their
         other entries ignored. None takes the names of the first such result.
-    goal : {"minimize", "maximize"}, tuple or Threshold, default=None
-        Where the surrogate must be accurate. None is everywhere. With several outputs, name
-        one, as in ``("minimize", "drag")``. A goal needs one of the two blends.
+    goal : {"minimize", "maximize"}, tuple, Optimum, Threshold or Calibration, default=None
+        What the runs are for; see :doc:`/design`. None is a surrogate that is accurate
+        everywhere. A tuple such as ``("minimize", "drag")`` names one of several outputs. A goal
+        needs one of the two blends.
     max_evaluations : int, default=200
         The budget of :meth:`fit`. Failures, pending points and data that you give all count.
     batch_size : int or "auto", default="auto"
-        Points per round. "auto" is a fifth of the budget; a twentieth for a
-        :class:`Threshold`, and an eightieth for an optimum.
+        Points per round. "auto" is a fifth of the budget; a twentieth with a goal, and an
+        eightieth for an optimum that has no uncertain inputs.
     tol : float, default=None
         :meth:`fit` stops once `error_estimate_` is below it.
     relative_error : bool, default=False
@@ -136,7 +139,10 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         Unless the estimator has its own, it is the error of the previous model on the latest
         batch, and NaN before the second round.
     best_ : named tuple
-        With a goal to minimize or maximize, the ``x`` and ``y`` of the best run that is no outlier.
+        With one objective, the ``x`` and ``y`` of the :ref:`best design <design-result>` that
+        meets the limits. It is absent while there is none.
+    pareto_ : named tuple
+        With several objectives, the same for the designs that none dominates, one per row.
     outliers_ : ndarray of int
         The rows of `X_` that a blend has set aside as bad runs.
     history_ : dict of ndarray
@@ -173,6 +179,8 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
     n_evaluations_: int
     error_estimate_: float
     history_: dict[str, Array]
+    best_: Best
+    pareto_: Best
     _run: Run
 
     def __init__(
@@ -252,7 +260,9 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         return super().__getstate__() | {"executor": None}
 
     def __getattr__(self, name: str) -> Any:
-        """A journal's requests are there before the first call."""
+        """The best designs are found on first use. A journal's requests precede the first call."""
+        if name in ("best_", "pareto_") and "y_" in vars(self):
+            return self.__dict__.setdefault(name, best_designs(self, self._run, name))
         if name == "pending_" and vars(self).get("journal") and os.path.exists(self.journal):  # type: ignore[arg-type]
             journal = Journal(journal_path(self, None))
             pending = [e for e in journal.tables[0] if e.status == "pending" and e.fidelity is None]
@@ -340,6 +350,8 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
             Told(X, y, gradients=gradients, fidelity=-1), reset=True, samples=loop is not None
         ) as run:
             loop.to_the_end(run) if loop else run.update()
+        if name := answer_attribute(self.goal):  # This warns if no design meets the limits.
+            getattr(self, name, None)
         return self
 
     def partial_fit(

@@ -2,7 +2,6 @@
 
 import html
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,7 @@ from sksrfe.estimators._self_tuning import warn_of_outliers
 from sksrfe.estimators._unwrap import Unwrapped
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import decode
-from sksrfe.journal._records import Best, Evaluation, Failure
-from sksrfe.strategies._goal import output_of
-from sksrfe.strategies._table import as_goal
+from sksrfe.journal._records import Evaluation, Failure
 from sksrfe.tables._results import BOOKKEEPING
 
 _HISTORY = {
@@ -57,7 +54,7 @@ def publish(sampler: Any, run: Run) -> None:
         name: np.array([getattr(step, name) for step in ledger.history], dtype)
         for name, dtype in _HISTORY.items()
     }
-    for name in ("output_names_", "estimator_", "best_"):
+    for name in ("output_names_", "estimator_", "best_", "pareto_"):
         vars(sampler).pop(name, None)
     if ledger.output_names:
         sampler.output_names_ = np.array(ledger.output_names, object)
@@ -71,12 +68,6 @@ def publish(sampler: Any, run: Run) -> None:
         known, run.reported = run.reported, {done[row].id for row in sampler.outliers_}
         if run.reported - known:
             warn_of_outliers(sampler.outliers_, stacklevel=6)
-    with suppress(ValueError):  # A goal that names no output is refused where it is used.
-        if done and (goal := as_goal(sampler.goal)) and hasattr(goal, "sign"):
-            y = goal.sign * sampler.y_.reshape(len(done), -1)
-            y[sampler.outliers_] = np.nan
-            best = np.nanargmin(y[:, output_of(goal.output, ledger.output_names, y.shape[1])])
-            sampler.best_ = Best(sampler.X_[best], sampler.y_[best])
 
 
 def frame_of(X: Array, names: Sequence[str] | None) -> Any:

@@ -67,16 +67,6 @@ class Step(Stored):
     error_estimate: float | None
 
 
-class Best(NamedTuple):
-    """The best run: its point, and all its outputs."""
-
-    x: Array
-    y: Any
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return reduce_tuple(self)
-
-
 class Failure(NamedTuple):
     """A point at which the oracle gave no usable value, and why."""
 

@@ -1,53 +1,68 @@
-"""What the strategies for a goal share: one output of a blend, and the start of a run."""
+"""What the strategies for all goals share: the first design, and the checks of outliers."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import special
+from scipy.stats import qmc
 
 from sksrfe._typing import Array
-from sksrfe._validation import position
-from sksrfe.estimators._unwrap import Unwrapped
-from sksrfe.strategies._fresh import Sieve
+from sksrfe.goals._predictor import BlendPredictor
+from sksrfe.inputs._joint import Distribution
+from sksrfe.strategies._fresh import CandidateFilter
 from sksrfe.strategies._protocol import Known, Options, Proposal, Streams
 from sksrfe.strategies._variance import checks_of
 
-# A model steers once it has this many rows, plus that many per input, up to a limit.
-_LEAST_ROWS, _ROWS_PER_INPUT, _ENOUGH_ROWS = 6, 1, 30
+# The model chooses points once it has this many runs, plus one for each input.
+_FIRST_RUNS = 6
+# However many inputs there are, it needs no more than this.
+_MOST_FIRST_RUNS = 30
+# A wide design scales d normal scores by 1 + this / (1 + sqrt(d)).
+_WIDENING = 2.5
+# It stays within this normal score.
+_WIDEST_SCORE = 5
 
 
-def output_of(wanted: Any, names: tuple[str, ...] | None, n_outputs: int) -> int:
-    if wanted is None and n_outputs > 1:
-        raise ValueError(
-            f"The goal must name one of the {n_outputs} outputs, as Threshold(value, output) and "
-            '("minimize", output) do. Set it and go on: no result is lost.'
-        )
-    return position(0 if wanted is None else wanted, names, n_outputs, "output")
+def first_design_size(inputs: Distribution) -> int:
+    return min(_FIRST_RUNS + int(inputs.varies.sum()), _MOST_FIRST_RUNS)
+
+
+def wide_design(inputs: Distribution, n: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube that reaches into the tails of unbounded inputs, where rare events lie."""
+    if inputs.candidates is not None or not inputs.n_latent or inputs.narrow:
+        return inputs.stratified(n, rng)
+    scores = special.ndtri(qmc.LatinHypercube(inputs.n_latent, seed=rng).random(n))
+    width = 1 + _WIDENING / (1 + np.sqrt(inputs.n_latent))
+    widths = np.where(inputs.bounded_scores.all(axis=1), 1, width)
+    X = inputs.from_normal(np.clip(widths * scores, -_WIDEST_SCORE, _WIDEST_SCORE))
+    return X[inputs.allows(X)]
 
 
 @dataclass(frozen=True)
-class Target:
-    """The goal's output of a fitted blend."""
+class Situation:
+    """What a strategy knows when the model can choose points."""
 
-    model: Unwrapped
-    output: int
-
-    def with_std(self, X: Array) -> tuple[Array, Array]:
-        mean, std = (A.reshape(len(X), -1)[:, self.output] for A in self.model.with_std(X))
-        return mean, std + 1e-15 * np.abs(mean) + 1e-300
-
-    def correlation(self, X: Array) -> tuple[Array, Array]:
-        inner, mass = np.asarray(self.model.transform(X), float), np.full(len(X), 1 / len(X))
-        return self.model.last.__sksrfe_posterior__().correlation(inner, mass, self.output)
+    inputs: Distribution
+    known: Known
+    results: Array  # At `known.done`, with every column.
+    predictor: BlendPredictor  # Of the goal's columns.
+    candidates: CandidateFilter
+    rng: np.random.Generator
 
 
 @dataclass
 class GoalStrategy:
+    """Subclasses supply `pursue`."""
+
     options: Options
     weighting: ClassVar[str | None] = None
     adaptive: ClassVar[bool] = True
     # How many rounds an "auto" batch size makes of the budget: each result changes the aim.
-    n_rounds: ClassVar[int]
+    n_rounds: ClassVar[int] = 20
+
+    def __post_init__(self) -> None:
+        self.options.goal.check_inputs(self.options.distribution)
 
     @staticmethod
     def suits(estimator: Any) -> bool:
@@ -57,30 +72,27 @@ class GoalStrategy:
         return None
 
     def explore(self, n: int, rng: np.random.Generator) -> Array:
-        """Points for when the results show no way yet."""
+        """Points for when there is no model to choose them."""
         return self.options.distribution.stratified(n, rng)
 
-    def pursue(
-        self, target: Target, known: Known, sieve: Sieve, n: int, rng: np.random.Generator
-    ) -> Array:
+    def pursue(self, situation: Situation, n: int) -> Array:
+        """Up to n points for the goal. One that has been run before is a replicate."""
         raise NotImplementedError
 
     def propose(self, model: Any, known: Known, n: int, streams: Streams) -> Proposal:
-        inputs, sieve, rng = self.options.distribution, Sieve(known, self.options), streams(0)
-        least = min(_LEAST_ROWS + _ROWS_PER_INPUT * int(inputs.varies.sum()), _ENOUGH_ROWS)
+        inputs, rng = self.options.distribution, streams(0)
+        candidates, first_size = CandidateFilter(known, self.options), first_design_size(inputs)
         if model is not None and known.values is not None:
-            j = output_of(self.options.goal.output, known.output_names, known.values.shape[1])
-            target = Target(Unwrapped.of(model), j)
-            blend = target.model.last.__sksrfe_posterior__()
-            if blend and blend.part_of[j] < len(blend.parts) and len(known.done) >= least:
-                checks = checks_of(target.model, inputs, known)
-                checks = checks[sieve.is_new(checks)][: (n + 1) // 2]
-                chosen = (
-                    self.pursue(target, known, sieve, n - len(checks), rng)
-                    if n > len(checks)
-                    else ()
-                )
-                return Proposal(sieve.fresh(self.explore, n, rng, [*checks, *chosen]))
+            columns = self.options.goal.columns(known.output_names, known.values.shape[1])
+            predictor = BlendPredictor(model, columns)
+            if predictor.learned.any() and len(known.done) >= first_size:
+                chosen = checks_of(predictor.model, inputs, known)
+                chosen = chosen[candidates.is_new(chosen)][: (n + 1) // 2]
+                if len(chosen) < n:
+                    situation = Situation(inputs, known, known.values, predictor, candidates, rng)
+                    chosen = np.vstack([chosen, self.pursue(situation, n - len(chosen))])
+                return Proposal(candidates.fresh(self.explore, n, rng, chosen))
         # Small rounds take their points in turn from one design, which is even as a whole.
-        design = self.explore(max(least, n), np.random.default_rng(self.options.seed))
-        return Proposal(sieve.fresh(self.explore, n, rng, design[sieve.is_new(design)][:n]))
+        design = self.explore(max(first_size, n), np.random.default_rng(self.options.seed))
+        design = design[candidates.is_new(design)]
+        return Proposal(candidates.fresh(self.explore, n, rng, design[:n]))

@@ -1,32 +1,31 @@
-"""Runs on the boundary of an event, where they most sharpen its probability [Bect2012]."""
+"""Runs on the boundary of an event, where they most sharpen its probability."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
 from sksrfe._validation import is_integer, is_number
 from sksrfe.christoffel._rare import tail_sample
-from sksrfe.christoffel._selection import least_variance
-from sksrfe.inputs._spread import resample
-from sksrfe.strategies._fresh import Sieve
-from sksrfe.strategies._goal import GoalStrategy, Target
-from sksrfe.strategies._protocol import Known
+from sksrfe.goals._protocol import Names, output_of
+from sksrfe.inputs._joint import Distribution
+from sksrfe.strategies._goal import GoalStrategy, Situation, wide_design
+from sksrfe.strategies._informative import most_informative
 
-# Particles and points that trace the boundary, and the candidates kept among them.
-_SIZES, _N_CANDIDATES = (600, 2**13), 400
-# Errors have tails as heavy as this Student's law, so a region that only seems safe gets a visit.
-_FREEDOM = 4
+# The particles of the subset simulation, and the points of the importance sample.
+_SIZES = 400, 2**12
+# The median over this many points says which side of the threshold is the rare one.
+_N_TYPICAL = 200
+# Errors are given the tails of Student's t with this many degrees of freedom, so that a region
+# which only seems safe gets a visit.
+_DEGREES_OF_FREEDOM = 4
 # The boundary is also sought where it would be if the model were off by this many error bars.
-_OPTIMISM = 3
-# The first points are spread this much wider than the inputs, over the root of their number.
-_WIDENING = 2.5
-# The doubt is spread over at least this many points, however sure the model is.
-_LEAST_DOUBTFUL = 60
+_ERROR_BARS = 3
+# However sure the model is, this many points of the sample count as within one error bar.
+_LEAST_UNCERTAIN = 30
 
 
 @dataclass(frozen=True)
@@ -58,43 +57,42 @@ class Threshold(Stored):
         if not (isinstance(self.output, str | None) or is_integer(self.output)):
             raise ValueError(f"output must be a name, a position or None; got {self.output!r}.")
 
+    @property
+    def output_keys(self) -> list[Any]:
+        return [self.output]
+
+    def columns(self, names: Names, n_columns: int) -> Array:
+        return np.array(output_of(self.output, names, n_columns).columns)
+
+    def check_inputs(self, inputs: Distribution) -> None:
+        """Any inputs will do."""
+
+
+def misclassified_mass(weights: Array, distances: Array) -> Array:
+    """Each point's part in the expected probability on the wrong side of a boundary.
+
+    `distances` are from the boundary in error bars, by point and output column.
+    """
+    nearest = np.sort(distances.min(axis=1))[: _LEAST_UNCERTAIN + 1]
+    distances = distances / max(nearest[-1], 1)
+    return weights[:, None] * special.stdtr(_DEGREES_OF_FREEDOM, -distances)
+
 
 class ThresholdStrategy(GoalStrategy):
-    n_rounds: ClassVar[int] = 20
-
     def explore(self, n: int, rng: np.random.Generator) -> Array:
-        inputs = self.options.distribution
-        if inputs.candidates is not None or not inputs.n_latent:
-            return inputs.sample(n, rng)
-        scores = special.ndtri(qmc.LatinHypercube(inputs.n_latent, seed=rng).random(n))
-        bounded = [m is not None and np.isfinite([m.low, m.high]).all() for m in inputs.margins]
-        width = 1 if all(bounded) else 1 + _WIDENING / (1 + np.sqrt(inputs.n_latent))
-        X = inputs.from_normal(np.clip(width * scores, -5, 5))
-        return X[inputs.allows(X)]
+        return wide_design(self.options.distribution, n, rng)
 
-    def pursue(
-        self, target: Target, known: Known, sieve: Sieve, n: int, rng: np.random.Generator
-    ) -> Array:
-        inputs, value = self.options.distribution, self.options.goal.value
-        rare = 1 if np.median(target.with_std(inputs.sample(200, rng))[0]) <= value else -1
+    def pursue(self, situation: Situation, n: int) -> Array:
+        inputs, rng, moments = situation.inputs, situation.rng, situation.predictor.moments
+        value = self.options.goal.value
+        rare_side = 1 if np.median(moments(inputs.sample(_N_TYPICAL, rng))[0]) <= value else -1
 
-        def margin(X: Array, optimism: float) -> Array:
-            mean, std = target.with_std(X)
-            return rare * (mean - value) + optimism * std
+        def margin(X: Array, error_bars: float) -> Array:
+            mean, std = moments(X)
+            return np.max(rare_side * (mean - value) + error_bars * std, axis=1)
 
-        margins = [lambda X: margin(X, 0), lambda X: margin(X, _OPTIMISM)]
+        margins = [lambda X: margin(X, 0), lambda X: margin(X, _ERROR_BARS)]
         X, weights = tail_sample(margins, inputs, _SIZES, rng)
-        mean, std = target.with_std(X)
-        distances = np.abs(mean - value) / std
-        distances /= max(np.partition(distances, k := min(_LEAST_DOUBTFUL, len(X) - 1))[k], 1)
-        # Each point's part in the expected mass on the wrong side.
-        mass = weights * special.stdtr(_FREEDOM, -distances) * sieve.promise(X) * sieve.is_new(X)
-        if not mass.any():
-            return X[:0]
-        rows, counts = np.unique(
-            resample(mass, max(_N_CANDIDATES, min(3 * n, 1600)), rng), return_counts=True
-        )
-        X, first = np.unique(X[rows], axis=0, return_index=True)
-        pending = known.pending[-_N_CANDIDATES:]
-        X, mass = np.vstack([pending, X]), np.r_[np.zeros(len(pending)), counts[first]]
-        return X[least_variance(*target.correlation(X), mass, len(pending), n, mass > 0)]
+        mean, std = moments(X)
+        mass = misclassified_mass(weights, np.abs(mean - value) / std)
+        return most_informative(situation, X, mass, n)

@@ -1,17 +1,25 @@
 """What every `Strategy` must do, and what is particular to each."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from sksrfe import BlendedRegressor, Pool, SparseRandomFeatureRegressor, Threshold
+from sksrfe import (
+    BlendedRegressor,
+    Calibration,
+    Optimum,
+    Pool,
+    SparseRandomFeatureRegressor,
+    Threshold,
+)
 from sksrfe.christoffel._selection import least_variance
 from sksrfe.inputs._parse import as_distribution
 from sksrfe.strategies._protocol import Known, Options
-from sksrfe.strategies._table import GOALS, STRATEGIES, as_goal
+from sksrfe.strategies._table import STRATEGIES, as_goal, goal_strategy
 from sksrfe.strategies._variance import VarianceStrategy
 
 from seeds import SEED
@@ -19,7 +27,8 @@ from seeds import SEED
 X = np.random.default_rng([SEED, 99]).random((24, 2))
 Y = np.sin(4 * X[:, 0]) * np.exp(X[:, 1])
 KNOWN = Known(X, X, X[:0], X[:0], Y[:, None])
-AIMS = {GOALS[type(goal)]: goal for goal in (Threshold(0.5), as_goal("minimize"))}
+GOALS = Threshold(0.5), as_goal("minimize"), Optimum(0, over=[0]), Calibration(stats.norm(1, 0.1))
+AIMS = {goal_strategy(goal): goal for goal in GOALS}
 SQUARE = Options(as_distribution([(0, 1), (0, 1)]), SEED, n_trials=2)
 
 
@@ -27,18 +36,23 @@ def streams(trial):
     return np.random.default_rng([SEED, trial])
 
 
-@pytest.fixture(
-    scope="module", params=[*(k for kinds in STRATEGIES.values() for k in kinds), *GOALS.values()]
-)
-def pair(request):
-    """A kind of strategy, and a fitted model that suits it."""
+@cache
+def fitted_models():
     models = (
         SparseRandomFeatureRegressor(50, random_state=SEED),
         BlendedRegressor(random_state=SEED),
     )
-    model = next(filter(request.param.suits, models))
+    return [model.fit(X, Y) for model in models]
+
+
+@pytest.fixture(
+    scope="module", params=[*(k for kinds in STRATEGIES.values() for k in kinds), *AIMS]
+)
+def pair(request):
+    """A kind of strategy, and a fitted model that suits it."""
+    model = next(filter(request.param.suits, fitted_models()))
     goal = AIMS.get(request.param)
-    return lambda options: request.param(replace(options, goal=goal)), model.fit(X, Y)
+    return lambda options: request.param(replace(options, goal=goal)), model
 
 
 @pytest.mark.parametrize("fitted", [False, True])
@@ -52,6 +66,8 @@ def test_points_are_new_inside_and_repeatable(pair, fitted):
 
 
 def test_a_pool_is_used_up_without_repeats(pair, rng):
+    if getattr(pair[0](SQUARE).options.goal, "over", None):
+        pytest.skip("A design under uncertainty refuses a pool.")
     rest = rng.random((5, 2))
     options = replace(SQUARE, distribution=as_distribution(Pool(np.vstack([X, rest]))))
     points = pair[0](options).propose(pair[1], KNOWN, 9, streams).points

@@ -1,0 +1,1 @@
+"""Design and calibration with a fitted model, without a further run."""

@@ -1,0 +1,90 @@
+"""The search for the maximum of an acquisition function within a box.
+
+A call of the model costs as much as a hundred of its points, so the search makes few, large calls:
+random candidates, differential evolution among the best of them, and then L-BFGS-B.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from sksrfe._typing import Array
+
+Score = Callable[[Array], Array]
+
+# Candidates near a start lie at distances between these shares of the box's width.
+_DISTANCES = 1e-4, 0.3
+# This many of the best points so far are the parents of each generation.
+_N_PARENTS = 16
+# Evaluations of the score and its gradient by L-BFGS-B.
+_N_STEPS = 20
+# The step of the finite differences, as a share of the parents' spread.
+_DIFFERENCE = 1e-4
+
+
+def _near(starts: Array, n: int, box: Array, rng: np.random.Generator) -> Array:
+    """Points around the starts. In many dimensions, each moves along only some coordinates."""
+    U = starts[rng.integers(len(starts), size=n)]
+    distances = np.geomspace(*_DISTANCES, n)[:, None] * (box[1] - box[0])
+    moves = rng.random(U.shape) < rng.uniform(2 / U.shape[1], 2, (len(U), 1))
+    U = U + moves * distances * rng.standard_normal(U.shape)
+    # One coordinate of every fourth point is drawn afresh, which also tries other categories.
+    rows = np.arange(0, len(U), 4)
+    columns = rng.integers(U.shape[1], size=len(rows))
+    U[rows, columns] = rng.uniform(*box[:, columns])
+    return U
+
+
+def _children(parents: Array, n: int, rng: np.random.Generator) -> Array:
+    base, a, b = rng.integers(len(parents), size=(3, n))
+    factors = rng.uniform(0.1, 1, (n, 1))
+    return parents[base // 2] + factors * (parents[a] - parents[b])
+
+
+def _climb(score: Score, start: Array, units: Array, box: Array) -> Array:
+    """L-BFGS-B in these units, with a value and its forward differences from one call."""
+
+    def loss(v: Array) -> tuple[float, Array]:
+        u = start + units * v
+        steps = _DIFFERENCE * np.where(u > box.mean(axis=0), -1, 1)
+        values = score(np.vstack([u, u + np.diag(steps * units)]))
+        return -values[0], (values[0] - values[1:]) / steps
+
+    bounds, options = ((box - start) / units).T, {"maxfun": _N_STEPS, "maxls": 10}
+    found = optimize.minimize(
+        loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
+    return np.clip(start + units * found.x, *box)
+
+
+def maximize(
+    score: Score,
+    box: Array,
+    spread: Array,
+    starts: Array,
+    rng: np.random.Generator,
+    n_generations: int = 2,
+    climb: bool = True,
+) -> tuple[Array, Array]:
+    """Every point that was tried and its score, best first. The score must be finite.
+
+    The rows of `box` are its lower and upper corners. The first candidates are `spread`, and as
+    many again near the `starts`. Each generation adds half as many.
+    """
+    U = np.clip(np.vstack([spread, _near(starts, len(spread), box, rng)]), *box)
+    scores = score(U)
+    for _ in range(n_generations):
+        parents = U[np.argsort(-scores)[:_N_PARENTS]]
+        # Differences between parents shrink fast, so random steps from the best join them.
+        steps = _near(parents[:1], len(spread) // 6, box, rng)
+        children = np.clip(np.vstack([_children(parents, len(spread) // 3, rng), steps]), *box)
+        U, scores = np.vstack([U, children]), np.r_[scores, score(children)]
+    if climb:
+        parents, widths = U[np.argsort(-scores)[:_N_PARENTS]], box[1] - box[0]
+        spreads = np.median(np.abs(parents - parents[0]), axis=0) / widths
+        units = (spreads + spreads.mean() + _DISTANCES[0]) * widths
+        summit = _climb(score, parents[0], units, box)[None]
+        U, scores = np.vstack([summit, U]), np.r_[score(summit), scores]
+    order = np.argsort(-scores, kind="stable")
+    return U[order], scores[order]

@@ -1,0 +1,154 @@
+"""Solving a `DesignProblem`: a global search on few scenarios, and then SLSQP on more."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from sksrfe._typing import Array
+from sksrfe.goals._design_problem import DesignProblem
+from sksrfe.goals._scenarios import Scenarios
+from sksrfe.goals._search import maximize
+
+# Maps the costs, by design and objective, to one number for each design.
+Scalarization = Callable[[Array], Array]
+
+# A unit of a violated constraint counts as this many units of cost.
+_PENALTY = 1e3
+# SLSQP aims this far inside the constraints, as it converges from outside.
+_SLACK = 1e-6
+# The step of the finite differences in the unit cube.
+_DIFFERENCE = 1e-5
+# The global search compares designs over this many scenarios for the means.
+_FEW_TYPICAL = 16
+# It compares their risks over this many.
+_FEW_WIDE = 128
+# The particles with which each limit's tail is found.
+_N_PARTICLES = 128
+# A second start for SLSQP differs from the first by this much in some coordinate.
+_DISTINCT = 0.2
+# The softened maximum of the costs is within about this share of the front's extent of the true.
+_SOFTNESS = 0.02
+
+
+@dataclass(frozen=True)
+class Effort:
+    n_candidates: int  # Of the global search.
+    n_generations: int
+    n_starts: int  # Of SLSQP.
+    n_iterations: int
+    n_typical: int = 2  # Scenarios for the means.
+    n_tails: tuple[int, ...] = (0,)  # Scenarios for the risk, drawn anew for each pass of SLSQP.
+
+
+@dataclass(frozen=True)
+class Solution:
+    v: Array
+    costs: Array
+    constraints: Array
+    typical: Scenarios
+    tails: Scenarios | None
+
+    @property
+    def is_feasible(self) -> bool:
+        return bool(np.all(self.constraints <= 0))
+
+
+def weighted_sum(weights: Array) -> Scalarization:
+    return lambda costs: costs @ weights
+
+
+def chebyshev(target: Array, extent: Array) -> Scalarization:
+    """A smooth max_j (cost_j - target_j) / extent_j, which reaches concave parts of a front too."""
+    return lambda costs: _SOFTNESS * special.logsumexp((costs - target) / extent / _SOFTNESS, 1)
+
+
+@dataclass
+class Solver:
+    problem: DesignProblem
+    effort: Effort
+    error_bars: float  # As for `DesignProblem.evaluate`.
+    rng: np.random.Generator
+
+    def solve(self, scalarize: Scalarization, starts: Array) -> Solution:
+        """The best design, or else the one that is nearest to feasible. `starts` may be empty."""
+        problem, effort, rng = self.problem, self.effort, self.rng
+        uncertain = problem.uncertain_inputs(np.full(len(problem.free), 0.5))
+        typical = uncertain.scenarios(effort.n_typical, rng)
+        solutions = []
+        for v in self._global_starts(scalarize, starts, uncertain.scenarios(_FEW_TYPICAL, rng)):
+            for n_tails in effort.n_tails if problem.risk else (0,):
+                tails = problem.tails(v, self.error_bars, (_N_PARTICLES, n_tails), rng)
+                solution = self._polished(scalarize, v, typical, tails)
+                v = solution.v
+            solutions.append(solution)
+        return min(solutions, key=lambda solution: _rank(scalarize, solution))
+
+    def _global_starts(self, scalarize: Scalarization, starts: Array, typical: Scenarios) -> Array:
+        problem, effort, rng = self.problem, self.effort, self.rng
+        if not len(problem.free):
+            return np.empty((1, 0))
+        wide = problem.wide_scenarios(_FEW_WIDE, rng)
+
+        def score(V: Array) -> Array:
+            return -_merit(scalarize, *problem.evaluate(V, typical, wide, self.error_bars))
+
+        spread = problem.space.sample(effort.n_candidates, rng)[:, problem.free]
+        box, starts = (
+            np.outer([0, 1], np.ones(len(problem.free))),
+            starts if len(starts) else spread,
+        )
+        V = maximize(score, box, spread, starts, rng, effort.n_generations, climb=False)[0]
+        chosen: list[Array] = []
+        while len(V) and len(chosen) < effort.n_starts:
+            chosen.append(V[0])
+            V = V[np.abs(V - V[0]).max(axis=1) > _DISTINCT]
+        return np.array(chosen)
+
+    def _polished(
+        self, scalarize: Scalarization, start: Array, typical: Scenarios, tails: Scenarios | None
+    ) -> Solution:
+        """The best design that SLSQP visits. A design and its gradient take one call."""
+        visited: dict[bytes, tuple[Solution, Array, Array]] = {}
+
+        def visit(v: Array) -> tuple[Solution, Array, Array]:
+            """The design, its cost and constraints in one array, and their Jacobian."""
+            v = np.clip(v, 0, 1)
+            if v.tobytes() not in visited:
+                steps = _DIFFERENCE * np.where(v > 0.5, -1, 1)
+                V = np.vstack([v, v + np.diag(steps)])
+                costs, constraints = self.problem.evaluate(V, typical, tails, self.error_bars)
+                values = np.c_[scalarize(costs), constraints]
+                solution = Solution(v, costs[0], constraints[0], typical, tails)
+                visited[v.tobytes()] = solution, values[0], (values[1:] - values[0]).T / steps
+            return visited[v.tobytes()]
+
+        if not len(start):
+            return visit(start)[0]
+        limits = {
+            "type": "ineq",
+            "fun": lambda v: -_SLACK - visit(v)[1][1:],
+            "jac": lambda v: -visit(v)[2][1:],
+        }
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            optimize.minimize(
+                lambda v: visit(v)[1][0],
+                start,
+                jac=lambda v: visit(v)[2][0].copy(),
+                method="SLSQP",
+                bounds=[(0, 1)] * len(start),
+                constraints=[limits] if len(visit(start)[0].constraints) else [],
+                options={"maxiter": self.effort.n_iterations, "ftol": _SLACK / 2},
+            )
+        return min((entry[0] for entry in visited.values()), key=lambda s: _rank(scalarize, s))
+
+
+def _merit(scalarize: Scalarization, costs: Array, constraints: Array) -> Array:
+    return scalarize(costs) + _PENALTY * np.maximum(constraints, 0).sum(axis=1)
+
+
+def _rank(scalarize: Scalarization, solution: Solution) -> float:
+    return float(_merit(scalarize, solution.costs[None], solution.constraints[None])[0])
