@@ -1,6 +1,8 @@
 """Limits on memory and on BLAS threads."""
 
+import math
 import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -38,12 +40,37 @@ def machine_memory() -> float:
     return min(limits, default=64 * 2**30)
 
 
+def process_memory() -> float:
+    """Bytes that this process may still allocate under `ulimit -v` and `ulimit -d`."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    room = math.inf
+    # Each limit, and the column of /proc/self/statm that counts the pages in use against it.
+    for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+        limit, used = resource.getrlimit(kind)[0], 0
+        if limit != resource.RLIM_INFINITY:
+            with suppress(OSError):  # Only Linux has this file.
+                pages = Path("/proc/self/statm").read_text().split()[column]
+                used = int(pages) * resource.getpagesize()
+            room = min(room, max(limit - used, 0))
+    return room
+
+
+def _size(n_bytes: float) -> str:
+    return f"{n_bytes / 2**30:,.1f} GiB" if n_bytes >= 2**30 else f"{n_bytes / 2**20:,.0f} MiB"
+
+
 def require_memory(n_bytes: float, what: str, cure: str) -> None:
-    if n_bytes > machine_memory():
-        raise TooLargeError(
-            f"{what} needs about {n_bytes / 2**30:,.0f} GiB of memory, and the limit on this "
-            f"machine is {machine_memory() / 2**30:,.0f} GiB. {cure}"
-        )
+    """Refuse at once what the machine, the container or the process's limits cannot hold."""
+    machine, process = machine_memory(), process_memory()
+    if n_bytes <= min(machine, process):
+        return
+    limit = f"the limit on this machine is {_size(machine)}"
+    if process < machine:
+        limit = f"the limit on this process (ulimit) leaves {_size(process)}"
+    raise TooLargeError(f"{what} needs about {_size(n_bytes)} of memory, and {limit}. {cure}")
 
 
 def chunks(n: int, width: int, size: float = 2**16) -> Iterator[slice]:
