@@ -17,6 +17,8 @@ def onnx_module() -> Any:
 class Graph:
     def __init__(self) -> None:
         self.onnx, self.nodes, self.constants = onnx_module(), list[Any](), list[Any]()
+        self._zero: Tensor | None = None
+        self._numbers: dict[Any, Tensor] = {}
 
     def _name(self, value: Any) -> str:
         if isinstance(value, Tensor):
@@ -35,6 +37,24 @@ class Graph:
         tensors = [Tensor(self, name) for name in names]
         return tensors if n > 1 else tensors[0]
 
+    def operand(self, value: Any, beside: "Tensor") -> Any:
+        """A value for arithmetic with a tensor, in a form that keeps its double precision.
+
+        The optimiser of onnxruntime reads a constant with one element in single precision. It
+        then drops a sum with 1e-48 or a product with 1 + 1e-9, and rounds a factor that it merges
+        into a matrix product. So such a constant is looked up at an index that is known only at
+        run time.
+        """
+        value = _real(value)
+        if isinstance(value, Tensor) or value.size != 1:
+            return value
+        if self._zero is None:
+            self._zero = self.node("Min", self.node("Size", beside), np.int64(0))
+        key = value.shape, value.tobytes()
+        if key not in self._numbers:
+            self._numbers[key] = self.node("Gather", value[None], self._zero)
+        return self._numbers[key]
+
 
 def _real(value: Any) -> Any:
     return value if isinstance(value, Tensor) else np.asarray(value, float)
@@ -46,7 +66,8 @@ def _whole(*values: Any) -> Any:
 
 def _binary(operator: str, swapped: bool = False) -> Any:
     def method(self: "Tensor", other: Any) -> "Tensor":
-        return self.graph.node(operator, *(self, _real(other))[:: -1 if swapped else 1])
+        other = self.graph.operand(other, beside=self)
+        return self.graph.node(operator, *((other, self) if swapped else (self, other)))
 
     return method
 
@@ -86,8 +107,10 @@ class Tensor:
         return (self / 2).tanh() * (self.exp() + 1)
 
     def asinh(self) -> "Tensor":
+        """log1p(x + x / (1 / x + sqrt(1 / x^2 + 1))), which does not overflow for a large x."""
         size = abs(self)
-        return self.sign() * (size + size * size / (1 + (size * size + 1).sqrt())).log1p()
+        inverse = 1 / size
+        return self.sign() * (size + size / (inverse + (inverse * inverse + 1).sqrt())).log1p()
 
     def indicator(self, comparison: str, other: Any) -> "Tensor":
         double = self.graph.onnx.TensorProto.DOUBLE
