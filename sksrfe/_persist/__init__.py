@@ -122,6 +122,12 @@ class Stored:
             return copyreg.__newobj__, (type(self),), state  # type: ignore[attr-defined]
         return restore, (tag, VERSION), state
 
+    def __copy__(self) -> Any:
+        """Through `__reduce_ex__`, a copy would keep the wrappers that only a pickle removes."""
+        twin = object.__new__(type(self))
+        twin.__restore__(fields_of(self))
+        return twin
+
     def __setstate__(self, state: Any) -> None:
         version, fields = state if isinstance(state, tuple) else (1, state)
         require_known(version)

@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,8 @@ def _array_from(dtype_code: str, items: Any, max_bytes: int) -> Any:
     return np.array(items, dtype)
 
 
-def from_text(text: str) -> Any:
-    """What `to_text` was given. Any other text raises ValueError."""
+def from_text(text: str, try_out: Callable[[Any], Any] = lambda thing: None) -> Any:
+    """What `to_text` was given. Any other text raises ValueError, as does a failing `try_out`."""
     try:
         tree, arrays = json.loads(text), {}
         # A number takes 8 bytes for two characters or more. Short texts are padded to the longest.
@@ -47,7 +48,8 @@ def from_text(text: str) -> Any:
         for key, (dtype_code, items) in tree["arrays"].items():
             arrays[key] = _array_from(dtype_code, items, bytes_left)
             bytes_left -= arrays[key].nbytes
-        return Reader(arrays, tree["version"]).read(tree["model"])
+        try_out(thing := Reader(arrays, tree["version"]).read(tree["model"]))
+        return thing
     except Exception as error:  # An edited tree can fail in nearly any way.
         raise ValueError(
             f"The distribution in the journal cannot be read ({str(error)[:300]}). Restore the "

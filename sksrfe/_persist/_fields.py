@@ -8,6 +8,8 @@ import warnings
 from functools import cache, cached_property
 from typing import Any, ClassVar
 
+import numpy as np
+
 from sksrfe._persist._checks import Check, anything, check_for, either, never
 from sksrfe._persist._released import FIELDS, RESTRICTED
 from sksrfe._persist._tags import tag_of
@@ -91,6 +93,9 @@ def check_fields(kind: type, fields: dict[str, Any]) -> None:
             raise Undeclared(
                 f"{kind.__name__}.{name} is not declared to hold this {type(value).__name__}"
             )
+    # Each draw of a distribution takes this many numbers, so the file must be as large.
+    if fields.get("n_latent", 0) > np.size(fields.get("center", 0)) and "center" in declared(kind):
+        raise Undeclared(f"{kind.__name__} has more normal scores than inputs")
     if dataclasses.is_dataclass(kind):
         for field in dataclasses.fields(kind):
             required = field.init and field.default_factory is dataclasses.MISSING

@@ -51,6 +51,7 @@ def check_labelled_run(sampler):
     assert {"a", "kind", "value", "square"} <= set(sampler.to_frame())
 
 
+@pytest.mark.slow
 def test_journal_version_2_with_its_backlog(tmp_path):
     for name in ("journal-2.sqlite.backlog", "journal-2.sqlite"):
         path = shutil.copy(HERE / name, tmp_path)
@@ -99,6 +100,7 @@ class NamesSeen(pickle.Unpickler):
         return super().find_class(module, name)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("content", "expected"), EVERYTHING)
 def test_every_kind_of_pickle_loads_whole(content, expected):
@@ -121,6 +123,7 @@ def test_every_kind_of_pickle_loads_whole(content, expected):
         assert loaded.n_evaluations_ == before + (2 if level is None else level.sum())
 
 
+@pytest.mark.slow
 def test_an_old_pickle_is_the_first_to_import_the_package():
     script = "import pickle, sys; print(len(pickle.load(open(sys.argv[1], 'rb'))))"
     command = [sys.executable, "-W", "ignore", "-c", script, HERE / "estimators-1.pickle"]
@@ -175,6 +178,7 @@ ActiveSampler(None, None, {"a": (0, 1), "b": stats.lognorm(0.2)}, journal=sys.ar
 """
 
 
+@pytest.mark.slow
 def test_journal_version_1_survives_a_kill_while_it_migrates(tmp_path):
     path = shutil.copy(HERE / "journal-1.sqlite", tmp_path)
     assert subprocess.run([sys.executable, "-c", KILLED_MIGRATION, path]).returncode == 9
