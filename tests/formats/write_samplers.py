@@ -36,6 +36,14 @@ def matrix(X):
     return X[:, :, None] * X[:, None]
 
 
+def number_and_curve(X):
+    return {"peak": smooth(X), "force": np.outer(X[:, 0], [1, 2, 3]) + X[:, 1:]}
+
+
+def two_numbers(X):
+    return {"mass": X.sum(axis=1), "stress": np.exp(-X[:, 0]) + X[:, 1] ** 2}
+
+
 def samplers():
     """Each sampler's name, and the parameters in which it differs from the others."""
     histogram = stats.rv_histogram(([1, 3], [0, 0.5, 1]))()
@@ -52,12 +60,37 @@ def samplers():
     directions = np.random.default_rng(0).normal(size=(14, 2)) / 3
     field = sksrfe.RandomField(directions @ directions.T, np.arange(14))
     yield "reduced inputs", {"distribution": field, "estimator": None}
+    yield "curve", {"oracle": number_and_curve}
+    yield "mixture", {"distribution": stats.dirichlet([1, 2, 3])}
+    yield "mixture by name", {"distribution": {("a", "b"): stats.dirichlet([2, 2]), "c": (0, 1)}}
+    angles = [sksrfe.Periodic(0, 1), sksrfe.Periodic(stats.vonmises(2))]
+    yield "periodic", {"distribution": angles}
+    yield "periodic, default model", {"distribution": angles, "estimator": None}
+    goals = {
+        "reliable": sksrfe.Optimum("mass", limits={"stress": (None, 2)}, over=[0], reliability=0.9),
+        "trade-off": sksrfe.Optimum(["mass", "stress"]),
+        "calibration": sksrfe.Calibration({"mass": stats.norm([1, 1.2], 0.1)}, {"b": [0.3, 0.5]}),
+    }
+    named = {"oracle": two_numbers, "distribution": {"a": (0, 1), "b": (0, 1)}, "estimator": None}
+    for name, goal in goals.items():
+        yield name, named | {"goal": goal, "batch_size": 14}
 
 
 def observe(sampler):
     """What a sampler knows, whether it comes from a journal, a saved model or a pickle."""
     frame = sampler.to_frame()
     return {"X": sampler.X_, "y": sampler.y_, "record": frame.select_dtypes(float).to_dict("list")}
+
+
+def answers(sampler):
+    """What its model adds to that."""
+    found = {"error": sampler.error_estimate_}
+    if hasattr(sampler, "output_errors_"):
+        found["output errors"] = list(sampler.output_errors_.values())
+    for name in ("best_", "pareto_"):
+        if hasattr(sampler, name):
+            found[f"{name}.x"], found[f"{name}.y"] = getattr(sampler, name)
+    return found
 
 
 def stored_sampler(parameters, folder):
@@ -73,6 +106,7 @@ def stored_sampler(parameters, folder):
         "saved": saved.read_bytes(),
         "pickle": pickle.dumps(sampler, 4),
         "record": observe(sampler),
+        "answers": answers(sampler),
         "points": points,
         "prediction": sampler.predict(points, return_std=True),
     }
@@ -86,6 +120,10 @@ def results():
     sampler = ActiveSampler(None, None, SQUARE, random_state=0).tell(X, smooth(X))
     yield "left out", sampler.estimator_.left_out_
     yield "intervals", sksrfe.sobol_indices(sampler).confidence_interval()
+    yield "optimum", sksrfe.optimize(sampler, sksrfe.Optimum(minimize=0))
+    posterior = sksrfe.calibrate(sampler, stats.norm(1, 0.3), random_state=0)
+    yield "ParetoDisplay", sksrfe.ParetoDisplay([[1, 9], [2, 4]], ["mass", "stress"])
+    yield "PosteriorDisplay", sksrfe.PosteriorDisplay(posterior)
     validation = sksrfe.ValidationDisplay.from_estimator(sampler)
     sampler = ActiveSampler(small(), np.exp, [(0, 1)], max_evaluations=14, random_state=0).fit()
     displays = [
