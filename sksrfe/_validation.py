@@ -1,6 +1,6 @@
 """Checks of single parameters, with messages that say what to pass."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -98,3 +98,40 @@ def position(wanted: Any, names: Sequence[str] | None, n: int, what: str) -> int
         return int(wanted % n)
     listed = "" if names is None else f", or one of {list(names[:12])}" + " and so on" * (n > 12)
     raise ValueError(f"There is no {what} {wanted!r}. Give a position from 0 to {n - 1}{listed}.")
+
+
+def printable(text: str, longest: int) -> str:
+    """The start of a text from a file, with "?" for anything that a terminal would obey."""
+    return "".join(c if c.isprintable() else "?" for c in text[:longest])
+
+
+def has_named_inputs(X: Any) -> bool:
+    """Whether X is a dict of inputs, or a list of such dicts."""
+    if isinstance(X, list | tuple):
+        return bool(X) and all(isinstance(point, Mapping) for point in X)
+    # One of SciPy's sparse matrices is a dict too.
+    return isinstance(X, Mapping) and not hasattr(X, "shape")
+
+
+def points_by_name(X: Any, names: Sequence[str]) -> Array:
+    """A dict of inputs, or a list of them, as an array with the inputs in the order of `names`.
+
+    A single value stands for every point. Other entries are ignored, as a DataFrame's are.
+    """
+    if not isinstance(X, Mapping):
+        return np.vstack([points_by_name(point, names) for point in X])
+    if missing := [name for name in names if name not in X]:
+        raise ValueError(f"X lacks the inputs {missing}. Give each of {list(names)}.")
+    columns = [np.asarray(X[name]) for name in names]
+    sizes = {len(column) for column in columns if column.ndim} - {1}
+    if len(sizes) > 1 or any(column.ndim > 1 for column in columns):
+        shapes = {name: column.shape for name, column in zip(names, columns, strict=True)}
+        raise ValueError(
+            f"Each input must be one value, or a flat array with one value per point; got the "
+            f"shapes {shapes}. Flatten a grid with ravel()."
+        )
+    are_numbers = all(column.dtype.kind in "fiu" for column in columns)
+    points = np.empty((sizes.pop() if sizes else 1, len(names)), float if are_numbers else object)
+    for j, name in enumerate(names):
+        points[:, j] = np.asarray(X[name], points.dtype)
+    return points

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sksrfe._outputs._failure_values import failure_value_in
 from sksrfe._outputs._names import columns_of, list_outputs, select_output
 from sksrfe._typing import Array
-from sksrfe._validation import column_names
+from sksrfe._validation import column_names, is_number
 
 
 def as_numbers(value: Any) -> Array:
@@ -57,11 +58,15 @@ def named_parts(value: Any, one_point: bool) -> dict[str, Any] | None:
     return None
 
 
-def _stacked(rows: Sequence[Any]) -> Array:
-    """One output of several points. A single NaN or None stands for a whole missing curve."""
+def _stacked(rows: Sequence[Any], failure_values: Sequence[float]) -> Array:
+    """One output of several points. One NaN, None or failure value stands for a whole curve."""
     arrays = [as_numbers(row) for row in rows]
     arrays = [array.reshape(()) if array.size == 1 else array for array in arrays]
-    shapes = Counter(a.shape for a in arrays if a.shape or np.isfinite(a))
+    shapes = Counter(
+        a.shape
+        for a in arrays
+        if a.shape or (np.isfinite(a) and failure_value_in(a, failure_values) is None)
+    )
     if len(shapes) > 1:
         usual, other = (shape for shape, _ in shapes.most_common(2))
         row = next(i for i, a in enumerate(arrays) if a.shape == other)
@@ -73,14 +78,14 @@ def _stacked(rows: Sequence[Any]) -> Array:
     return np.array([np.broadcast_to(array, shape) for array in arrays])
 
 
-def _by_row(part: Any, n: int | None) -> Array:
+def _by_row(part: Any, n: int | None, failure_values: Sequence[float]) -> Array:
     """One named output as an array of shape (n, ...), where a single number has no axis."""
     if getattr(part, "dtype", None) == np.dtype(object) and np.ndim(part) == 1:
         if hasattr(part, "isna"):
             part = part.where(~part.isna(), None)
         part = list(part)
     if n is not None and isinstance(part, list | tuple) and any(map(np.iterable, part)):
-        values = _stacked(part)
+        values = _stacked(part, failure_values)
     else:
         values = as_numbers(part)
     if values.size == n:
@@ -94,14 +99,16 @@ def _by_row(part: Any, n: int | None) -> Array:
     return values.reshape(len(values)) if values.size == len(values) else values
 
 
-def as_table(parts: Mapping[str, Any], n: int | None) -> tuple[Array, tuple[str, ...]]:
+def _as_table(
+    parts: Mapping[str, Any], n: int | None, failure_values: Sequence[float]
+) -> tuple[Array, tuple[str, ...]]:
     """Named outputs as a table with one column per number, and the names of its columns."""
     if not parts:
         raise ValueError("no outputs")
     blocks, names = [], []
     for name, part in parts.items():
         try:
-            values = _by_row(part, n)
+            values = _by_row(part, n, failure_values)
         except ValueError as error:
             raise ValueError(f"the output {name!r} with {error}") from error
         columns = columns_of(name, values.shape[1:])
@@ -112,20 +119,39 @@ def as_table(parts: Mapping[str, Any], n: int | None) -> tuple[Array, tuple[str,
     return np.hstack(blocks), tuple(names)
 
 
-def as_results(value: Any, n: int | None) -> tuple[Array, tuple[str, ...] | None]:
+def as_results(
+    value: Any, n: int | None, failure_values: Sequence[float] = ()
+) -> tuple[Array, tuple[str, ...] | None]:
     """The results of n points, or of one if n is None, by row; and the columns' names."""
     if (parts := named_parts(value, n is None)) is not None:
-        table, names = as_table(parts, n)
+        if n is not None and isinstance(value, list):  # A row may be a bare failure value.
+            for row, given in enumerate(value):
+                if (
+                    is_number(given)
+                    and failure_value_in(np.array(given, float), failure_values) is not None
+                ):
+                    next(iter(parts.values()))[row] = given
+        table, names = _as_table(parts, n, failure_values)
         return (table[:, 0] if len(names) == 1 and not hasattr(value, "columns") else table), names
     if n is not None and isinstance(value, tuple):
         # A tuple is what `return a, b` gives, so its items are columns wherever they can be.
         columns = [as_numbers(column) for column in value]
         if columns and all(column.shape[:1] == (n,) for column in columns):
             return np.moveaxis(as_numbers(columns), 0, 1), None
+    if n is not None and isinstance(value, list) and len(set(map(np.iterable, value))) > 1:
+        return _stacked(value, failure_values), None
     values = as_numbers(value)
     if n is None:
         return (values.reshape(1) if values.size == 1 else values[None]), None
     return np.atleast_1d(values), None
+
+
+def rows_of(value: Any, n: int) -> list[dict[str, Any]] | None:
+    """The named results of n points as a dict for each; None if they are not of that form."""
+    parts = named_parts(value, False)
+    if not parts or any(not np.iterable(p) or len(list(p)) != n for p in parts.values()):
+        return None
+    return [dict(zip(parts, row, strict=True)) for row in zip(*parts.values(), strict=True)]
 
 
 def tabulate_outputs(y: Any) -> tuple[Any, tuple[str, ...] | None]:

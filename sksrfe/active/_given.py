@@ -1,65 +1,26 @@
-"""Results that the user brings: read, checked, entered, and warned about."""
+"""Results that the user brings: checked, entered, and warned about."""
 
-import os
 import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_array, validate_data
 
-from sksrfe._outputs import as_results, tabulate_outputs
 from sksrfe._typing import Array
-from sksrfe._validation import column_names, in_order, is_number
+from sksrfe._validation import column_names, is_number
+from sksrfe.active._imported import import_rows
 from sksrfe.active._matching import Matches, match
-from sksrfe.active._parameters import declared_outputs
+from sksrfe.active._results import ResultFormat, Results
 from sksrfe.active._run import Run
+from sksrfe.active._told import FIDELITY, Told, read_rows
 from sksrfe.estimators._unwrap import Unwrapped
-from sksrfe.inputs._labels import check_points
 from sksrfe.inputs._reach import check_told
-from sksrfe.journal._ledger import Names
-from sksrfe.tables._results import read_results
+from sksrfe.journal._file import is_journal
 
-# Two results at one point that differ by this many error bars are not noise to the model.
-_SURPRISE = 5
+# Two results at one point that differ by this many standard deviations are not noise.
+_NOISE_LIMIT = 5
 # From the user's call down to the warnings here.
 _DEPTH = 5
-FIDELITY = "fidelity"
-
-
-def _names_columns(y: Any) -> bool:
-    return isinstance(y, str) or (
-        isinstance(y, list | tuple)
-        and bool(y)
-        and all(isinstance(v, str) and not v[:1].isdigit() for v in y)
-    )
-
-
-def _in_hand(sampler: Any, X: Any, y: Any, reset: bool) -> tuple[Array, Array, Names]:
-    """With no distribution, the sampler checks its data as any regressor does."""
-    if isinstance(X, str | os.PathLike) or _names_columns(y):
-        raise ValueError("A table needs the inputs' distribution, to tell them from the outputs.")
-    if not reset:
-        X = in_order(X, getattr(sampler, "feature_names_in_", None))
-    y, names = tabulate_outputs(y)
-    if isinstance(y, np.ndarray) and y.dtype.kind == "f" and y.ndim > 1 and y[0:1].size > 1:
-        X = validate_data(sampler, X, np.zeros(len(y)), reset=reset, dtype=float, copy=True)[0]
-        return X, np.array(y, float), names
-    X, y = validate_data(
-        sampler, X, y, reset=reset, dtype=float, multi_output=True, y_numeric=True, copy=True
-    )
-    return X, check_array(y, dtype=float, ensure_2d=False, copy=True, input_name="y"), names
-
-
-@dataclass(frozen=True)
-class Told:
-    """What the user passed, unchecked."""
-
-    X: Any = None
-    y: Any = None
-    replace: bool = False
-    gradients: Any = None
-    fidelity: Any = None
 
 
 def _levels(fidelity: Any, n: int, n_levels: int) -> list[int | None]:
@@ -78,94 +39,87 @@ def _levels(fidelity: Any, n: int, n_levels: int) -> list[int | None]:
     ]
 
 
-def _read(sampler: Any, run: Run, told: Told, reset: bool) -> tuple[Array, Array, Names, Any]:
-    inputs, X, y, fidelity = run.distribution, told.X, told.y, told.fidelity
-    if inputs is None:
-        return *_in_hand(sampler, X, y, reset), fidelity
-    seeks = len(run.ledger.costs) > 1 and fidelity is None
-    if seeks and FIDELITY in getattr(X, "columns", ()):
-        fidelity = X[FIDELITY]
-    is_file = isinstance(X, str | os.PathLike)
-    if (is_file or hasattr(X, "columns")) and (y is None or _names_columns(y)):
-        wanted = [y] if isinstance(y, str) else y
-        known = wanted or run.ledger.output_names or declared_outputs(sampler)
-        X, y = read_results(X, inputs, known and [*known, *[FIDELITY] * seeks], bool(wanted))
-        if len(run.ledger.costs) > 1:
-            found = y.pop(FIDELITY, None)
-            fidelity = found if seeks else fidelity
-    elif X is None or y is None or is_file or _names_columns(y):
-        raise ValueError("Give both X and y, or a table as X with y None or its columns' names.")
-    else:
-        names = inputs.names or (
-            column_names(X) if reset else getattr(sampler, "feature_names_in_", None)
-        )
-        X = np.array(check_points(X, names, inputs.n_inputs, inputs.levels, "ActiveSampler"), float)
-        if names is not None:
-            sampler.feature_names_in_ = np.array(names, object)
-    try:
-        one_row = len(X) == 1 and hasattr(y, "iloc") and np.ndim(y) == 1 and len(y) > 1
-        values, output_names = as_results(y, None if one_row else len(X))
-    except ValueError as error:
-        raise ValueError(f"y holds {error}.") from error
-    if len(X) != len(values):
-        raise ValueError(f"X has {len(X)} rows but y has {len(values)}. Give NaN for a failed run.")
-    return X, values, output_names, fidelity
+def _add_gradients(
+    results: Results, gradients: Any, X: Any, inputs: tuple[str, ...] | None, d: int
+) -> None:
+    """The columns of a bare array of gradients are in the order of those of X."""
+    columns = tuple(name for name in column_names(X) or () if name in (inputs or ()))
+    results.add_gradients(gradients, columns or inputs, d)
+    if columns and inputs and results.gradients is not None:
+        results.gradients = results.gradients[..., [columns.index(name) for name in inputs]]
 
 
 @dataclass
 class Given:
     X: Array
-    y: Array
-    names: Names
+    results: Results
     matches: Matches
+    is_imported: bool  # From a journal, whose failures and points outside are no news.
 
     @classmethod
     def read(cls, sampler: Any, run: Run, told: Told, reset: bool) -> "Given":
         """Check everything, and change nothing in the ledger."""
-        X, given, own_names, fidelity = _read(sampler, run, told, reset)
-        ledger, declared, gradients = run.ledger, declared_outputs(sampler), told.gradients
+        ledger, form, inputs = run.ledger, ResultFormat.of(sampler), run.distribution
+        if is_imported := is_journal(told.X):
+            rows = import_rows(told, inputs, len(ledger.costs))
+        elif told.defaults is not None:
+            raise ValueError(f"defaults is for importing a journal, and X is none: {told.X!r:.80}")
+        else:
+            rows = read_rows(sampler, inputs, ledger, told, reset)
         try:
-            y, names = ledger.conform(given, own_names, declared, trusted=False)
+            results = form.read(ledger, rows.values, rows.names, trusted=is_imported)
+            results.columns.require_no_conflict()
         except ValueError as error:
-            raise ValueError(f"y holds {error}. Give the same outputs every time.") from error
-        if gradients is not None:
-            # A bare array's columns lie as those of X do.
-            inputs = tuple(getattr(sampler, "feature_names_in_", ())) or getattr(
-                run.distribution, "names", None
-            )
-            columns = tuple(name for name in column_names(told.X) or () if name in (inputs or ()))
-            gradients = ledger.conform_gradients(
-                gradients, given, (columns or inputs, own_names), declared, X.shape[1]
-            )
-            if columns and inputs:
-                gradients = gradients[..., [columns.index(name) for name in inputs]]
-        levels = _levels(fidelity, len(X), len(ledger.costs))
-        return cls(X, y, names, match(ledger, X, y, told.replace, gradients, levels))
+            raise ValueError(
+                f"{'The journal' if is_imported else 'y'} holds {error}. Give the same outputs "
+                "every time. Nothing was told."
+            ) from error
+        if rows.causes:
+            results.causes = [a or b for a, b in zip(rows.causes, results.causes, strict=True)]
+        form.add_entries(results, required=rows.std is None and not is_imported)
+        if rows.std is not None:
+            results.add_std(rows.std)
+        if rows.gradients is not None:
+            names = tuple(getattr(sampler, "feature_names_in_", ())) or (inputs and inputs.names)
+            _add_gradients(results, rows.gradients, told.X, names or None, rows.X.shape[1])
+        levels = _levels(rows.fidelity, len(rows.X), len(ledger.costs)) if len(rows.X) else []
+        matches = match(ledger, rows.X, results, levels, told.replace)
+        return cls(rows.X, results, matches, is_imported)
 
     def _contradictions(self, run: Run) -> list[int]:
-        """The replicates that differ by more than the noise that the model has seen."""
+        """The replicates that differ by more than the noise that is known or has been seen."""
+        y, known = self.results.y, self.results.std
         earlier = {row: np.asarray(e.y).ravel() for row, e in self.matches.replicates.items()}
-        pairs = {row: y for row, y in earlier.items() if y.size == self.y[row].size}
-        rows = [row for row in pairs if np.isfinite(self.y[row]).any()]
+        rows = [
+            row
+            for row, value in earlier.items()
+            if value.size == y[row].size and np.isfinite(y[row]).any()
+        ]
         if not rows:
             return []
         run.update()
-        if run.model is None or not (model := Unwrapped.of(run.model)).has_std:
-            return rows
-        std = model.with_std(self.X[rows])[1].reshape(len(rows), -1)
-        gaps = [np.abs(np.ravel(self.y[row]) - pairs[row]) for row in rows]
-        return np.array(rows)[np.any(gaps > _SURPRISE * std, axis=1)].tolist()
+        std = np.zeros((len(rows), y[0].size))
+        if run.model is not None and (model := Unwrapped.of(run.model)).has_std:
+            std = model.with_std(self.X[rows])[1].reshape(std.shape)
+        if known is not None:
+            std = np.fmax(std, known[rows].reshape(std.shape))
+        gaps = [np.abs(np.ravel(y[row]) - earlier[row]) for row in rows]
+        return np.array(rows)[np.any(gaps > _NOISE_LIMIT * std, axis=1)].tolist()
 
     def enter(self, run: Run) -> None:
         matches = self.matches
         try:
             contradictions = self._contradictions(run)
         finally:
-            matches.enter(run.ledger, self.names)
+            matches.enter(run.ledger, self.results.names)
         messages = []
-        if n_failed := sum(y is None for _, y, _ in matches.results):
+        if not len(self.X):
+            messages.append("There are no results in what was given, so nothing was told.")
+        causes = [cause for _, _, cause in matches.results if cause]
+        if causes and not self.is_imported:
             messages.append(
-                f"{n_failed} of the results given are NaN or infinite, and are in failures_."
+                f"{len(causes)} of the results given are NaN, infinite or among failure_values, "
+                "and are in failures_."
             )
         if matches.ambiguous:
             messages.append(
@@ -181,5 +135,5 @@ class Given:
             )
         for message in messages:
             warnings.warn(message, RuntimeWarning, stacklevel=_DEPTH)
-        if run.distribution is not None:
+        if run.distribution is not None and not self.is_imported:
             check_told(self.X[matches.unasked], run.distribution)

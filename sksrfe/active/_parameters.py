@@ -1,10 +1,12 @@
 """Checking a sampler's parameters, and turning them into a plan."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from sksrfe._outputs import list_outputs
 from sksrfe._resources import require_memory
 from sksrfe._validation import check_integer, check_n_jobs, check_number, check_option, is_number
 from sksrfe.active._learner import Learner
@@ -57,6 +59,8 @@ def check_parameters(sampler: Any) -> None:
         )
     if not (sampler.journal is None or isinstance(sampler.journal, str | os.PathLike)):
         raise ValueError(f"journal must be a path or None; got {sampler.journal!r}.")
+    standard_errors_of(sampler)
+    failure_values_of(sampler)
     as_goal(sampler.goal)
     check_outputs(sampler, None)
     for name in ("oracle", "journal", "costs"):
@@ -92,11 +96,44 @@ def declared_outputs(sampler: Any) -> tuple[str, ...] | None:
     return tuple(map(str, names))
 
 
-def check_outputs(sampler: Any, recorded: tuple[str, ...] | None) -> None:
-    if recorded and (declared := declared_outputs(sampler)) and declared != recorded:
+def standard_errors_of(sampler: Any) -> dict[str, str]:
+    given = {} if sampler.standard_errors is None else sampler.standard_errors
+    if not isinstance(given, Mapping) or not all(
+        isinstance(name, str) for name in (*given, *given.values())
+    ):
         raise ValueError(
-            f"outputs is {list(declared)}, but this run's are {list(recorded)}. Pass those."
+            "standard_errors must map each output's name to that of its standard error, as in "
+            f"{{'k': 'k_sigma'}}, or be None; got {given!r}."
         )
+    declared = declared_outputs(sampler) or ()
+    if both := [name for name in given.values() if name in given or name in declared]:
+        raise ValueError(
+            f"{both[0]!r} cannot be both an output and a standard error. Check standard_errors, "
+            "and leave it out of outputs."
+        )
+    for name in given:
+        if declared and name not in declared and name.partition("[")[0] not in declared:
+            raise ValueError(
+                f"standard_errors names {name!r}, which is not among the outputs {list(declared)}."
+            )
+    return dict(given)
+
+
+def failure_values_of(sampler: Any) -> tuple[float, ...]:
+    given = () if sampler.failure_values is None else sampler.failure_values
+    values = list(given) if np.iterable(given) else [given]
+    if not all(map(is_number, values)):
+        raise ValueError(f"failure_values must be a list of numbers, as in [-9999]; got {given!r}.")
+    return tuple(float(value) for value in values if np.isfinite(value))
+
+
+def check_outputs(sampler: Any, recorded: tuple[str, ...] | None) -> None:
+    if recorded and (declared := declared_outputs(sampler)):
+        outputs = tuple(output.name for output in list_outputs(recorded))
+        if declared not in (recorded, outputs):
+            raise ValueError(
+                f"outputs is {list(declared)}, but this run's are {list(outputs)}. Pass those."
+            )
     if goal := as_goal(sampler.goal):
         check_goal_outputs(goal, recorded, declared_outputs(sampler))
 

@@ -1,15 +1,27 @@
-"""Checking what the oracle returned, and entering it in the ledger."""
+"""Checking what the oracle returned, and entering it in the ledger.
 
+A run has been paid for when it gets here. So whatever part of a result can be used is entered
+first, and only then is an error raised about the rest.
+"""
+
+from collections import Counter
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from sksrfe._outputs import as_results
+from sksrfe._outputs import as_results, rows_of
 from sksrfe._typing import Array
-from sksrfe.active._parameters import declared_outputs
-from sksrfe.journal._ledger import Ledger, Names, cause_of
+from sksrfe.active._results import ResultFormat, Results
+from sksrfe.journal._columns import Names
+from sksrfe.journal._ledger import Ledger
 from sksrfe.journal._records import Evaluation
+
+
+def _refusal(message: str, value: Any) -> ValueError:
+    error = ValueError(f"{message} What the oracle returned is in this error's `output`.")
+    error.output = value  # type: ignore[attr-defined]
+    return error
 
 
 @dataclass(frozen=True)
@@ -18,12 +30,16 @@ class Returned:
 
     vectorized: bool
     input_names: tuple[str, ...]
-    outputs: Names
+    format: ResultFormat
     jac: bool
 
     @classmethod
     def of(cls, sampler: Any, vectorized: bool, input_names: tuple[str, ...]) -> "Returned":
-        return cls(vectorized, input_names, declared_outputs(sampler), sampler.jac)
+        return cls(vectorized, input_names, ResultFormat.of(sampler), sampler.jac)
+
+    @property
+    def outputs(self) -> Names:
+        return self.format.outputs
 
     def enter(
         self, ledger: Ledger, group: list[Evaluation], value: Any, again: bool
@@ -32,50 +48,94 @@ class Returned:
 
         If failed points are to be tried `again`, they stay pending.
         """
-        values, names, gradients = self._conformed(value, len(group), ledger)
-        causes = [cause_of(y) for y in values]
-        rows = zip(group, values, causes, strict=True)
-        results = [(e, None if cause else np.array(y), cause) for e, y, cause in rows]
-        ledger.resolve(results, names, again, gradients if isinstance(gradients, list) else ())
-        if isinstance(gradients, Exception):
-            raise gradients
-        return causes
-
-    def _conformed(self, value: Any, n: int, ledger: Ledger) -> tuple[Array, Names, Any]:
-        """What a call of n points returned, by row and with the run's outputs.
-
-        Last comes a list of the gradients, or the error that they raise, which must lose no value.
-        """
-        vectorized, gradients = self.vectorized, cast(Any, [])
+        causes: dict[int, str | None] = {}
+        problems: list[str] = []
         try:
             if self.jac and not (isinstance(value, tuple | list) and len(value) == 2):
                 raise ValueError("no pair (value, gradient), as jac=True requires")
-            values, names = as_results(value[0] if self.jac else value, n if vectorized else None)
-            if len(values) != n or (vectorized and np.isscalar(value)):
-                raise ValueError(f"shape {values.shape if np.iterable(value) else ()}")
-            conformed = ledger.conform(values, names, self.outputs, trusted=True)
-            if self.jac and value[1] is not None and np.isfinite(values).any():
-                try:
-                    both, d = (self.input_names, names), len(self.input_names)
-                    gradients = list(
-                        ledger.conform_gradients(value[1], values, both, self.outputs, d)
-                    )
-                except ValueError as error:
-                    gradients = ValueError(
-                        f"With jac=True the oracle's {error} The values were kept."
-                    )
-            return *conformed, gradients
+            y, gradients = value if self.jac else (value, None)
+            for rows, values, names in self._tables(self._named(y), len(group)):
+                results = self.format.read(ledger, values, names, trusted=True)
+                points = [group[row] for row in rows]
+                # Gradients cannot be matched to a batch that had to be read point by point.
+                slopes = gradients if len(rows) == len(group) else None
+                found = self._record(ledger, points, results, slopes, again)
+                problems += found
+                causes |= zip(rows, results.causes, strict=True)
+                if found:
+                    ledger.keep_aside(points, values, problems[-1])
         except ValueError as error:
-            problem = str(error)
-        expected = (
-            f"map {n} points to {n} rows, or to a tuple or dict of columns; set vectorized=False "
-            "if it takes one"
-            if vectorized
-            else "map one point to a number, array or dict; set vectorized=True if it takes many"
+            expected = (
+                f"map {len(group)} points to {len(group)} rows, or to a tuple or dict of columns; "
+                "set vectorized=False if it takes one"
+                if self.vectorized
+                else "map one point to a number, array or dict; set vectorized=True for many"
+            )
+            raise _refusal(
+                f"The oracle returned {error}. With vectorized={self.vectorized} it must "
+                f"{expected}. Its outputs must never change shape.",
+                value,
+            ) from None
+        if problems:
+            raise _refusal(f"{problems[0]} The other values were kept.", value)
+        return [causes[row] for row in range(len(group))]
+
+    def _named(self, y: Any) -> Any:
+        """`return peak, curve` is no table, but can be matched to the declared outputs."""
+        names = self.outputs or ()
+        if type(y) is not tuple or len(y) != len(names):
+            return y
+        try:
+            as_results(y, None)
+        except ValueError:
+            return dict(zip(names, y, strict=True))
+        return y
+
+    def _tables(self, y: Any, n: int) -> list[tuple[list[int], Array, Names]]:
+        """The rows of the batch, their values, and the names of their columns.
+
+        That is one table, unless a named curve differs in length from point to point. Each point
+        is then a table of its own, and those with the commonest columns come first.
+        """
+        try:
+            size = n if self.vectorized else None
+            values, names = as_results(y, size, self.format.failure_values)
+        except ValueError:
+            if not (self.vectorized and (rows := rows_of(y, n))):
+                raise
+            tables = [([i], *as_results(row, None)) for i, row in enumerate(rows)]
+            counts = Counter(names for _, _, names in tables)
+            return sorted(tables, key=lambda table: -counts[table[2]])
+        if len(values) != n or (self.vectorized and np.isscalar(y)):
+            raise ValueError(f"shape {values.shape if np.iterable(y) else ()}")
+        return [(list(range(n)), values, names)]
+
+    def _record(
+        self,
+        ledger: Ledger,
+        points: list[Evaluation],
+        results: Results,
+        gradients: Any,
+        again: bool,
+    ) -> list[str]:
+        """Enter what can be used, and return what is wrong with the rest."""
+        problems = [f"The oracle returned {why}." for why in results.columns.conflicts.values()]
+        if problems:
+            results.causes = [cause and problems[0] for cause in results.causes]
+        try:
+            self.format.add_entries(results, required=True)
+        except (ValueError, RuntimeWarning) as error:  # The user may have made warnings errors.
+            problems.append(str(error))
+        try:
+            if gradients is not None and not all(results.causes):
+                results.add_gradients(gradients, self.input_names, len(self.input_names))
+        except ValueError as error:
+            problems.append(f"With jac=True the oracle's {error}")
+        ledger.resolve(
+            [(e, results.value(row), results.causes[row]) for row, e in enumerate(points)],
+            results.names,
+            again,
+            () if results.gradients is None else list(results.gradients),
+            () if results.std is None else list(results.std),
         )
-        refusal = ValueError(
-            f"The oracle returned {problem}. With vectorized={vectorized} it must {expected}. "
-            "Its outputs must never change shape. What it returned is in this error's `output`."
-        )
-        refusal.output = value  # type: ignore[attr-defined]
-        raise refusal
+        return problems

@@ -3,6 +3,7 @@
 That is what lets a resumed run go on exactly as an unbroken one would.
 """
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -12,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from sksrfe._outputs import errors_by_output
 from sksrfe._persist import Stored
 from sksrfe._resources import single_thread
 from sksrfe._typing import Array
-from sksrfe.active._estimate import error_on_new_points
+from sksrfe.active._estimate import column_errors, error_on_new_points
+from sksrfe.active._failure_codes import warn_of_failure_values
 from sksrfe.active._learner import Learner, own_estimate
 from sksrfe.active._outages import failures_in_place
 from sksrfe.active._schedule import Fits
@@ -25,12 +28,15 @@ from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import Levels
 from sksrfe.inputs._reach import Reach
 from sksrfe.journal._ledger import Ledger, origin
-from sksrfe.journal._records import Evaluation, Round
+from sksrfe.journal._records import Evaluation, Round, stacked
 from sksrfe.strategies._fidelities import propose_levels
 from sksrfe.strategies._protocol import Known, Proposal, Strategy
+from sksrfe.strategies._success import SuccessModel
 
 # No row weighs more than this many others, even where the measure vanishes.
 _LARGEST_WEIGHT = 1e6
+# The history keeps the errors of up to this many outputs, and beyond that only the worst.
+_MOST_LOGGED = 12
 
 
 @dataclass
@@ -43,13 +49,27 @@ class Plan:
     batch_size: int
 
 
-class Run(Stored):
+class Run(
+    Stored,
+    transient=(
+        "plan",
+        "journal",
+        "entries",
+        "reported",
+        "suspected",
+        "left_out",
+        "_fits",
+        "_success",
+    ),
+):
     plan: Plan
     reach: Reach | None = None
     journal: tuple[Any, Any] = None, None  # The path as it was given, and where it then led.
     entries: Sequence[Any] = (object(),)  # Of the distribution, as it was last given.
     is_view = False  # Of a journal that it must not seem to change.
     reported: set[int] = set()  # The outliers that the user has been warned of.
+    suspected: frozenset[float] = frozenset()  # The same for values that look like failure codes.
+    _success: tuple[Any, Any] = None, None  # The points that it was fitted to, and the model.
     left_out: tuple[Any, Any] = None, None  # The model that it was computed for, and the result.
 
     def __init__(self, distribution: Distribution | None, seed: int, ledger: Ledger) -> None:
@@ -59,14 +79,6 @@ class Run(Stored):
         self.weights = np.empty(0)
         self._fitted_on: Any = None
         self._measures: dict[int, Measure | None] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        """What is left out here can be made again."""
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if name not in ("plan", "_fits", "reported", "left_out", "journal", "entries")
-        }
 
     @property
     def is_current(self) -> bool:
@@ -111,17 +123,17 @@ class Run(Stored):
 
     def arrays(
         self, data: list[Evaluation], weighted: bool = True
-    ) -> tuple[Array, Array, Array | None, Array | None]:
-        """The points, results, weights and gradients, as a learner takes them."""
+    ) -> tuple[Array, Array, Array | None, Array | None, Array | None]:
+        """The points, results, weights, gradients and standard errors, as a learner takes them."""
         with self.ledger.lock:  # A result that brings a new output widens all the others.
             X, y = np.array([e.x for e in data]), np.array([e.y for e in data])
-            gap, gradients = np.full((*y.shape[1:], X.shape[1]), np.nan), None
-            if any(e.gradient is not None for e in data):
-                gradients = np.array([gap if e.gradient is None else e.gradient for e in data])
+            gradients = stacked([e.gradient for e in data])
+            std = stacked([e.std for e in data])
         if y.ndim > 2:
             y = y.reshape(len(y), -1)
             gradients = None if gradients is None else gradients.reshape(*y.shape, -1)
-        return X, y, self._weights(data) if weighted else None, gradients
+            std = None if std is None else std.reshape(y.shape)
+        return X, y, self._weights(data) if weighted else None, gradients, std
 
     def coarse_models(self) -> list[Any]:
         """The model of each coarse fidelity."""
@@ -162,7 +174,8 @@ class Run(Stored):
         if not data:
             self.model = None
         elif state != self._fitted_on:
-            self.reach = Reach.of(np.array([e.x for e in done]), list(self.levels))
+            periodic = np.flatnonzero(self.distribution.periods if self.distribution else 0)
+            self.reach = Reach.of(np.array([e.x for e in done]), [*self.levels, *periodic])
             try:
                 self.model, self.weights = self._fit(data)
             except ValueError as error:
@@ -177,7 +190,8 @@ class Run(Stored):
                     f"There is no model yet, from {len(data)} results: {error}", stacklevel=2
                 )
             self._fitted_on = state
-        ledger.log(self.error_estimate)
+            self.suspected = warn_of_failure_values(ledger, self.suspected)
+        ledger.log(self._estimates)
 
     def finish(self, names: tuple[str, ...] | None = None) -> None:
         """Complete the model, which may add a little to its estimated error."""
@@ -190,10 +204,33 @@ class Run(Stored):
         estimate = own_estimate(self.model, self.distribution)
         return error_on_new_points(self.ledger) if estimate is None else float(estimate)
 
+    def output_errors(self) -> dict[str, float]:
+        """The error estimate of each output, with a curve as one."""
+        names, shape = self.ledger.output_names, self.ledger.output_shape
+        if shape is None:
+            return {}
+        errors = np.full(math.prod(shape), np.nan)
+        if len(errors) == 1:
+            errors[0] = self.error_estimate()
+        elif self.model is not None:
+            found = column_errors(self.model, self.distribution, self.ledger)
+            # While the workers go on, a result may bring an output that the model lacks.
+            errors = found if found.shape == errors.shape else errors
+        return errors_by_output(errors, names, shape)
+
+    def _estimates(self) -> tuple[float, dict[str, float] | None]:
+        """What the history keeps of the errors."""
+        errors = self.output_errors()
+        if len(errors) > _MOST_LOGGED:
+            errors = {"worst": float(np.fmax.reduce(list(errors.values())))}
+        elif len(errors) < 2:
+            errors = {}
+        return self.error_estimate(), errors or None
+
     def known(self, fidelity: int | None = None) -> Known:
         """The points and results of one fidelity, as a strategy takes them."""
-        assert self.distribution is not None
-        ledger, n_inputs = self.ledger, self.distribution.n_inputs
+        ledger, inputs = self.ledger, self.distribution
+        n_inputs = len(ledger.evaluations[0].x) if inputs is None else inputs.n_inputs
 
         def rows(evaluations: list[Evaluation]) -> Array:
             return np.array([origin(e) for e in evaluations]).reshape(-1, n_inputs)
@@ -205,10 +242,22 @@ class Run(Stored):
             failed = failures_in_place(kept, ledger.attempts)
             taken = np.vstack([rows(kept), *(e.x for e in kept)])
             done, pending = ledger.having("done", fidelity), ledger.having("pending", fidelity)
-            values = np.array([np.ravel(e.y) for e in done]) if done else None  # type: ignore[arg-type]
-            return Known(
-                taken, rows(done), rows(pending), rows(failed), values, ledger.output_names
+            values, std = (
+                None if table is None else table.reshape(len(done), -1)
+                for table in (stacked([e.y for e in done]), stacked([e.std for e in done]))
             )
+            names = ledger.output_names
+        return Known(taken, rows(done), rows(pending), rows(failed), values, names, std)
+
+    def success_model(self) -> SuccessModel | None:
+        """None unless some failures may be due to their inputs."""
+        known = self.known() if self.ledger.having("failed") else None
+        if known is None or not len(known.failed):
+            return None
+        key = known.done.tobytes(), known.failed.tobytes()
+        if self._success[0] != key:
+            self._success = key, SuccessModel(known.done, known.failed, self.distribution)
+        return self._success[1]
 
     def _propose(self, budget: float, most: float) -> tuple[Proposal, list[int | None]]:
         """The points of all fidelities, under the true one's measure; and each one's fidelity."""

@@ -2,48 +2,41 @@
 
 import copy
 import os
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
 
-from sksrfe._outputs import shaped
-from sksrfe._persist import Stored
-from sksrfe._persist._archive import save_model
 from sksrfe._typing import Array, Seed
-from sksrfe._validation import check_integer, check_option, is_clean
+from sksrfe._validation import check_integer, check_option, has_named_inputs, points_by_name
 from sksrfe.active._best import answer_attribute, best_designs
-from sksrfe.active._given import FIDELITY, Told
+from sksrfe.active._fitted import FittedSampler
 from sksrfe.active._loop import Loop, require_points
 from sksrfe.active._matching import records_at
 from sksrfe.active._parameters import (
     check_parameters,
-    plan_for,
     require_batch,
     require_distribution,
 )
 from sksrfe.active._run import Run
 from sksrfe.active._session import journal_path, refuse_to_be_scored, session
 from sksrfe.active._status import view_of
-from sksrfe.active._views import frame_of, levels_of, names_of, points_of, record_of, summary_of
+from sksrfe.active._told import FIDELITY, Told
+from sksrfe.active._views import frame_of, levels_of, names_of, points_of, record_of
 from sksrfe.christoffel._measure import ChristoffelMeasure, published
 from sksrfe.christoffel._metropolis import MetropolisHastings
-from sksrfe.estimators._draws import sample_y
-from sksrfe.estimators._left_out import LeftOut, cross_predict
-from sksrfe.estimators._unwrap import Unwrapped
 from sksrfe.goals._best import Best
-from sksrfe.inputs._labels import Coded, Levels, check_points, coded, decode, one_point
-from sksrfe.inputs._reach import Reach
+from sksrfe.inputs._labels import check_points, decode
 from sksrfe.journal._file import Journal
 from sksrfe.journal._records import Failure
 
 
-class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
+class ActiveSampler(FittedSampler):
     """A surrogate that chooses its own training points by Christoffel sampling.
 
     Parameters
@@ -60,7 +53,14 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         The :ref:`distribution of the inputs <distributions>`.
     outputs : sequence of str, default=None
         The outputs' names. Results that have names of their own are matched to these, and their
-        other entries ignored. None takes the names of the first such result.
+        other entries ignored. None takes the names of the first such result. A
+        :ref:`curve <outputs>` has one name.
+    standard_errors : dict of str, default=None
+        For each output that has one, the entry of a named result that holds its known standard
+        error, as in ``{"k": "k_sigma"}``. The two blends take it as that run's noise.
+    failure_values : sequence of float, default=()
+        Results that mean that the run failed, such as -9999. They also apply to the results that
+        are on record already.
     goal : {"minimize", "maximize"}, tuple, Optimum, Threshold or Calibration, default=None
         What the runs are for; see :doc:`/design`. None is a surrogate that is accurate
         everywhere. A tuple such as ``("minimize", "drag")`` names one of several outputs. A goal
@@ -138,6 +138,8 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         with `relative_error`, the RMS relative error.
         Unless the estimator has its own, it is the error of the previous model on the latest
         batch, and NaN before the second round.
+    output_errors_ : dict of float
+        The same for each output by name, with a curve as one.
     best_ : named tuple
         With one objective, the ``x`` and ``y`` of the :ref:`best design <design-result>` that
         meets the limits. It is absent while there is none.
@@ -148,13 +150,15 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
     history_ : dict of ndarray
         One row per round or :meth:`tell`: "round", "n_evaluations", "n_failures", the
         measure's "rank" (0 for draws from the distribution), the batch's "stability" (its
-        smallest singular value; NaN without boosting) and "error_estimate".
+        smallest singular value; NaN without boosting) and "error_estimate". Several outputs add
+        "error_estimate[NAME]" for each; more than twelve, "error_estimate[worst]".
     n_features_in_ : int
         The number of inputs.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if the distribution or the data give any.
     output_names_ : ndarray of shape (n_outputs,)
-        The outputs' names, if they have any.
+        The names of the columns of `y_`, if they have any. Those of a curve are "force[0]",
+        "force[1]" and so on.
 
     Examples
     --------
@@ -170,18 +174,16 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
     array([16.2])
     """
 
-    estimator_: Any
     X_: Array
-    y_: Array
     sample_weight_: Array
     pending_: Array
     failures_: list[Failure]
     n_evaluations_: int
     error_estimate_: float
+    output_errors_: dict[str, float]
     history_: dict[str, Array]
     best_: Best
     pareto_: Best
-    _run: Run
 
     def __init__(
         self,
@@ -190,6 +192,8 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         distribution: Any = None,
         *,
         outputs: Sequence[str] | None = None,
+        standard_errors: Mapping[str, str] | None = None,
+        failure_values: Sequence[float] = (),
         goal: Any = None,
         max_evaluations: int = 200,
         batch_size: int | str = "auto",
@@ -217,6 +221,8 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.oracle = oracle
         self.distribution = distribution
         self.outputs = outputs
+        self.standard_errors = standard_errors
+        self.failure_values = failure_values
         self.goal = goal
         self.max_evaluations = max_evaluations
         self.batch_size = batch_size
@@ -240,9 +246,6 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.verbose = verbose
         self.random_state = random_state
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "estimator_")
-
     def __sklearn_clone__(self) -> "ActiveSampler":
         """A copy shares the executor, and knows that its journal may not be its own."""
         parameters = self.get_params(deep=False)
@@ -259,14 +262,23 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         """An executor is a live connection, so it is left out."""
         return super().__getstate__() | {"executor": None}
 
+    def __dir__(self) -> list[str]:
+        names = set(super().__dir__())
+        with suppress(ValueError):  # An invalid goal is refused where it is used.
+            if "y_" in names and (answer := answer_attribute(self.goal)):
+                names.add(answer)
+        return list(names)
+
     def __getattr__(self, name: str) -> Any:
         """The best designs are found on first use. A journal's requests precede the first call."""
         if name in ("best_", "pareto_") and "y_" in vars(self):
             return self.__dict__.setdefault(name, best_designs(self, self._run, name))
         if name == "pending_" and vars(self).get("journal") and os.path.exists(self.journal):  # type: ignore[arg-type]
             journal = Journal(journal_path(self, None))
-            pending = [e for e in journal.tables[0] if e.status == "pending" and e.fidelity is None]
-            return decode(points_of(pending, len(journal.description["values"])), journal.levels)
+            pending = [
+                e for e in journal.evaluations if e.status == "pending" and e.fidelity is None
+            ]
+            return decode(points_of(pending, journal.n_inputs), journal.levels)
         return object.__getattribute__(self, name)
 
     @classmethod
@@ -301,11 +313,6 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         run = self._planned()
         measure = run.measure(len(run.ledger.rounds) - 1) if run.ledger.rounds else None
         return published(measure) if measure else None
-
-    def _planned(self) -> Run:
-        if not hasattr(self._run, "plan"):  # A loaded run has none until its first call.
-            self._run.plan = plan_for(self, self._run)
-        return self._run
 
     def _session(self, told: Told | None = None, **options: bool) -> AbstractContextManager[Run]:
         old, adopt = getattr(self, "_run", None), partial(setattr, self, "_run")
@@ -437,6 +444,8 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         *,
         gradients: Any = None,
         fidelity: ArrayLike | None = None,
+        std: Any = None,
+        defaults: Mapping[str, Any] | None = None,
     ) -> "ActiveSampler":
         """Add results and refit. They may be late, partial, in any order, or never asked for.
 
@@ -444,9 +453,10 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like, DataFrame or path
-            The points, or a :ref:`table <tables>` of points and results: a DataFrame, or a CSV,
-            TSV or xlsx file. Points rounded to three digits or more match their requests.
+        X : array-like, DataFrame, dict or path
+            The points; or a :ref:`table <tables>` of points and results, as a DataFrame, a dict,
+            or a CSV, TSV or xlsx file; or :ref:`another journal <changed-plans>`, whose runs are
+            imported. Points rounded to three digits or more match their requests.
         y : array-like, DataFrame, dict, str or list of str, default=None
             The results, with NaN for what failed; or their columns in the table. None takes the
             run's named outputs, or else every other column. A result told twice counts once.
@@ -457,6 +467,11 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
             unknown.
         fidelity : int or array-like of int, default=None
             With `costs`, each result's position there. None reads the column "fidelity" of X.
+        std : float, array-like, dict or str, default=None
+            The results' known standard errors, with NaN where unknown: one for all, one per row,
+            one per value, or a dict of those by output. A string names a column of the table.
+        defaults : dict, default=None
+            For each input that the imported journal lacks, the value that it had in those runs.
 
         Returns
         -------
@@ -465,16 +480,17 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         """
         check_parameters(self)
         check_option("replace", replace, (True, False))
-        with self._session(Told(X, y, replace, gradients, fidelity), samples=False) as run:
+        told = Told(X, y, replace, gradients, fidelity, std, defaults)
+        with self._session(told, samples=False) as run:
             run.update()
         return self
 
-    def forget(self, X: ArrayLike) -> "ActiveSampler":
+    def forget(self, X: Any) -> "ActiveSampler":
         """Withdraw results, failures or requests, and refit. The journal keeps what was there.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
+        X : array-like, DataFrame or dict
             Their points. They no longer count against the budget.
 
         Returns
@@ -486,6 +502,8 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         if self.journal is None:
             check_is_fitted(self, "_run")
         with self._session(samples=False) as run:
+            if has_named_inputs(X):
+                X = points_by_name(X, self._input_names())
             points = check_points(
                 X, names_of(self), self.n_features_in_, run.levels, "ActiveSampler"
             )
@@ -499,8 +517,10 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         Returns
         -------
         pandas.DataFrame
-            One row per point: the inputs, the outputs, "status" ("done", "failed" or
-            "pending"), a failure's "cause", and the "round" that asked for it.
+            One row per point: the inputs, the outputs, any known standard errors as
+            "NAME_std_error", "status" ("done", "failed" or "pending"), a failure's "cause", and
+            the "round" that asked for it. Text that a spreadsheet would read as a formula begins
+            with an apostrophe, which :meth:`tell` removes.
         """
         if self.journal is not None:
             check_parameters(self)
@@ -508,160 +528,3 @@ class ActiveSampler(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
                 pass
         check_is_fitted(self, "_run")
         return record_of(self, self._run)
-
-    @property
-    def left_out_(self) -> LeftOut:
-        """Each row's ``prediction`` and ``std`` from a model that did not see it.
-
-        It takes five more fits, on first use, and no call of the oracle. The std is NaN for an
-        estimator that has none.
-        """
-        check_is_fitted(self)
-        run = self._planned()
-        if run.left_out[0] is not run.model:
-            arrays, coarse = run.arrays(run.ledger.having("done")), run.coarse_models()[-1:]
-            X, y = arrays[:2]
-
-            def fit(rows: Array) -> Any:
-                some: Any = [A if A is None else A[rows] for A in arrays]
-                model = run.plan.learner.fit(*some, *coarse)
-                run.plan.learner.finish(model, (None, None))
-                return model
-
-            parts = (part.reshape(self.y_.shape) for part in cross_predict(fit, X, y))
-            run.left_out = run.model, LeftOut(*parts)
-        return run.left_out[1]
-
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
-        if not hasattr(self, "_run"):
-            return super()._repr_mimebundle_(**options)
-        return {"text/plain": repr(self), "text/html": self._repr_html_()}
-
-    @property
-    def _repr_html_(self) -> Callable[[], str]:
-        return (
-            partial(summary_of, self, self._run) if hasattr(self, "_run") else super()._repr_html_
-        )
-
-    def __sksrfe_reach__(self) -> Reach | None:
-        return self._run.reach
-
-    def __sksrfe_rows__(self) -> tuple[Array, Array, Levels]:
-        return (
-            points_of(self._run.ledger.having("done"), self.n_features_in_),
-            self.y_,
-            self._run.levels,
-        )
-
-    def __sksrfe_encode__(self, X: Any) -> Array:
-        return self._points(X)
-
-    def _points(self, X: Any) -> Array:
-        if not self.__sklearn_is_fitted__():
-            check_is_fitted(self)
-        if isinstance(X, Coded):
-            return np.asarray(X)
-        run, names, d = self._run, names_of(self), self.n_features_in_
-        if run.distribution is None:
-            X = validate_data(self, X, reset=False)
-        elif run.levels or not is_clean(X, d):
-            X = check_points(X, names, d, run.levels, "ActiveSampler")
-        if run.reach:
-            run.reach.check_points(X, names)
-        return X
-
-    def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
-        """Evaluate the surrogate.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The points.
-        return_std : bool, default=False
-            Whether to also estimate the standard deviation of the error, noise included.
-
-        Returns
-        -------
-        y : ndarray of shape (n_samples,) or (n_samples, n_outputs)
-            The predictions.
-        std : ndarray of the same shape
-            Only with `return_std`.
-        """
-        points, model = self._points(X), Unwrapped.of(self.estimator_)
-        shape = self._run.ledger.output_shape
-        if return_std:
-            mean, std = model.with_std(points)
-            return shaped(mean, shape), shaped(std, shape)
-        return shaped(model.predict(points), shape)
-
-    def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Seed = None) -> Array:
-        """Draw functions that the data allow, with the mean and the std of :meth:`predict`.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_points, n_features)
-            The points. The cost is linear in their number.
-        n_samples : int, default=1
-            How many functions.
-        random_state : int, RandomState, Generator or None, default=None
-            One seed gives the same functions at any points, but for their noise.
-
-        Returns
-        -------
-        ndarray of shape (n_points, n_samples) or (n_points, n_outputs, n_samples)
-            Their values.
-        """
-        points, run = self._points(X), self._run
-        units = Reach.of(self.__sksrfe_rows__()[0]).units
-        draws = sample_y(self.estimator_, points, units, n_samples, random_state)
-        return draws.reshape(len(draws), *(run.ledger.output_shape or ()), n_samples)
-
-    def gradient(self, X: ArrayLike) -> Array:
-        """Differentiate the surrogate, in the units of X and y.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features) or (n_features,)
-            The points, or one point as :func:`scipy.optimize.minimize` passes it.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_features) or (n_samples, n_outputs, n_features)
-            The derivatives; for one point, without the first axis.
-        """
-        check_is_fitted(self)
-        if np.ndim(X) == 1:
-            point = one_point(X, names_of(self), self.n_features_in_, self._run.levels)
-            return self.gradient(coded(point))[0]
-        points, model = np.asarray(self._points(X), float), Unwrapped.of(self.estimator_)
-        rows = self.__sksrfe_rows__()[0] if model.transformers else np.eye(self.n_features_in_)
-        # Through affine transformers an expansion has a closed form.
-        if model.transformers and (expansion := model.expansion(rows)):
-            slopes = expansion.gradient(points)
-        else:
-            slopes = model.gradient(points, np.where(np.ptp(rows, axis=0) > 0, rows.std(axis=0), 1))
-        return shaped(slopes, self._run.ledger.output_shape)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the surrogate and its data to a file with no pickle in it, for :func:`load`.
-
-        The oracle and the journal's path are left out.
-
-        Parameters
-        ----------
-        path : str or path-like
-            Used as given. An existing file is replaced only by a complete new one.
-        """
-        check_is_fitted(self)
-        model, bare = Unwrapped.of(self.estimator_), copy.copy(self)
-        if model.transformers or model.targets or not hasattr(model.last, "save"):
-            raise ValueError(
-                "save holds sksrfe's regressors, alone or in a search, but no transformer or other "
-                f"estimator; got {self.estimator_!r}. Pickle this sampler instead."
-            )
-        run, estimator = self._run.with_model(model.last), self.estimator
-        if model.last is not self.estimator_:
-            estimator = clone(model.last).set_params(distribution=None)
-        fields = {"oracle": None, "journal": None, "estimator": estimator, "estimator_": model.last}
-        bare.__dict__.update(fields, _run=run)
-        save_model(bare, path)

@@ -8,16 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from sksrfe._persist._archive import to_text
 from sksrfe._validation import (
     entropy_of,
     is_integer,
 )
-from sksrfe.active._given import Given, Told
+from sksrfe.active._given import Given
 from sksrfe.active._parameters import check_outputs, costs_of, plan_for, rehearse
+from sksrfe.active._results import ResultFormat
 from sksrfe.active._run import Run
+from sksrfe.active._told import Told
 from sksrfe.active._views import publish
 from sksrfe.inputs._parse import as_distribution
-from sksrfe.journal._file import describe, difference, open_journal
+from sksrfe.journal._description import describe, difference
+from sksrfe.journal._file import open_journal
 from sksrfe.journal._ledger import Ledger
 
 _NOT_FOR_SCORING = (
@@ -48,7 +52,7 @@ def _entries(given: Any) -> list[Any]:
 
 
 def _resume_or_start(sampler: Any, old: Run | None, reset: bool) -> Run:
-    # Reading SciPy's laws again would take a fifth of the time of `ask` and `tell`.
+    # Reading SciPy's distributions again would take a fifth of the time of `ask` and `tell`.
     entries = _entries(sampler.distribution)
     if old and not reset and list(map(id, entries)) == list(map(id, old.entries)):
         return old
@@ -75,7 +79,8 @@ def _resume_or_start(sampler: Any, old: Run | None, reset: bool) -> Run:
     if reason:
         raise ValueError(
             f"distribution changed during the run: {reason}. Start again, keeping the data, with "
-            "fit(sampler.X_, sampler.y_)."
+            "fit(sampler.X_, sampler.y_); or give a new sampler a new journal, and tell it the "
+            "path of the old one."
         )
     return old
 
@@ -110,6 +115,7 @@ def session(
             has_data = told.X is not None or told.y is not None
             plan.learner.require(gradients=told.gradients is not None)
             run.ledger.set_costs(costs_of(sampler))
+            ResultFormat.of(sampler).apply_to(run.ledger)
             # Data are read first so that bad ones leave no new journal behind.
             journaled = sampler.journal is not None and run.distribution is not None
             if journaled:
@@ -129,14 +135,17 @@ def session(
                     )
                     stack.enter_context(run.ledger.kept_in(journal))
                     run.ledger.set_costs(costs_of(sampler))
+                    ResultFormat.of(sampler).apply_to(run.ledger)
                     run.ledger.note(relative_error=bool(sampler.relative_error))
+                    if sampler.goal is not None:
+                        run.ledger.note(goal=to_text(sampler.goal))
                     if fresh and not is_integer(sampler.random_state):
                         run.seed = journal.seed
                         plan = plan_for(sampler, run)
             check_outputs(sampler, run.ledger.output_names)
             if has_data and given is None:
                 given = Given.read(sampler, run, told, fresh)
-                known = len(run.ledger.every("done")) + given.matches.n_new
+                known = len(run.ledger.every("done")) + len(given.matches.unasked)
                 if reset and getattr(sampler, "_is_copy", False) and known > len(given.X):
                     raise ValueError(_NOT_FOR_SCORING)
         except BaseException:

@@ -1,23 +1,34 @@
 """What the regressors share."""
 
 import copy
+import math
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sksrfe._outputs import as_gradients, shaped, tabulate_outputs
+from sksrfe._outputs import (
+    Output,
+    as_gradients,
+    errors_by_output,
+    select_output,
+    shaped,
+    tabulate_outputs,
+)
 from sksrfe._persist import Stored
 from sksrfe._persist._archive import save_model
 from sksrfe._resources import chunks, single_thread
 from sksrfe._typing import Array
-from sksrfe._validation import column_names, entropy_of, is_clean
+from sksrfe._validation import column_names, entropy_of, has_named_inputs, is_clean, points_by_name
 from sksrfe.blend._slopes import without_wrong_gradients
+from sksrfe.estimators._listing import LazyEstimator
+from sksrfe.estimators._selection import gradient_of_output, predict_output
+from sksrfe.estimators._unwrap import Unwrapped
 from sksrfe.features._expansion import Expansion, atoms_of
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import Coded, Levels, check_points, coded, encode, levels_in, one_point
@@ -30,7 +41,7 @@ from sksrfe.solvers._data import Data, check_weights, filled
 Names = tuple[tuple[str, ...] | None, tuple[str, ...] | None]
 
 
-class Regressor(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
+class Regressor(Stored, MultiOutputMixin, RegressorMixin, LazyEstimator):
     """A regressor with a gradient and a model of its own error.
 
     The methods named ``__sksrfe_*__`` are how the sampler and the statistics ask an estimator
@@ -50,6 +61,17 @@ class Regressor(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
     _predict: Callable[..., Array]
     _gradient: Callable[..., Array]
     _with_std: Callable[..., tuple[Array, Array]]
+
+    @property
+    def output_errors_(self) -> dict[str, float]:
+        """By output, with a curve as one, its ``error_estimate_``. Only a blend has it."""
+        check_is_fitted(self)
+        pooled, shape = self.error_estimate_, self.__sksrfe_function__()[2]
+        n_columns = math.prod(shape)
+        # A model from an earlier release knows only the error of all its outputs together.
+        unknown = np.full(n_columns, pooled if n_columns == 1 else np.nan)
+        errors = unknown if n_columns == 1 else getattr(self, "column_errors_", unknown)
+        return errors_by_output(errors, getattr(self, "output_names_", None), shape)
 
     def _check_parameters(self, n_inputs: int) -> None:
         raise NotImplementedError
@@ -107,7 +129,8 @@ class Regressor(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
                 data, wrong = without_wrong_gradients(data, inputs)
             self._wrong_slopes = tuple(wrong.tolist())
         self._levels, self._shape, self._any_form = dict(levels), shape, bool(levels)
-        self._reach = Reach.of(data.X, list(levels))
+        periodic = np.flatnonzero(0 if inputs is None else inputs.periods)
+        self._reach = Reach.of(data.X, [*levels, *periodic])
         self._range = np.quantile(filled(data.y), [0, 1], axis=0)
         self._name(names, output_names)
         return data, inputs
@@ -167,6 +190,15 @@ class Regressor(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
     def __sksrfe_encode__(self, X: Any) -> Array:
         return self._points(X)
 
+    def __sksrfe_select__(self, columns: Array) -> Any:
+        """The fitted function of these output columns alone; None if that saves nothing."""
+        posterior = getattr(self, "__sksrfe_posterior__", lambda: None)()
+        return posterior and posterior.select(columns)
+
+    def _output(self, output: str | int) -> Output:
+        names = getattr(self, "output_names_", None)
+        return select_output(output, names, self.__sksrfe_function__()[2])
+
     def _points(self, X: Any) -> Array:
         if isinstance(X, Coded):
             return np.asarray(X)
@@ -175,7 +207,9 @@ class Regressor(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
         quick = self.__sklearn_is_fitted__() and names is None and not self._levels
         if not (quick and is_clean(X, self.n_features_in_)):
             check_is_fitted(self)
-            if self._any_form:
+            if by_name := has_named_inputs(X):
+                X = points_by_name(X, self._input_names())
+            if self._any_form or by_name:
                 X = check_points(X, names, self.n_features_in_, self._levels, type(self).__name__)
             else:
                 X = validate_data(self, X, reset=False)
@@ -183,47 +217,67 @@ class Regressor(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
             self._reach.check_points(X, names)
         return X
 
-    def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
+    def _input_names(self) -> Sequence[str]:
+        """Those of the columns that it was fitted on, or else of its distribution."""
+        if hasattr(self, "feature_names_in_"):
+            return list(self.feature_names_in_)
+        names = self.distribution is not None and as_distribution(self.distribution).names
+        return names or [f"x{j}" for j in range(self.n_features_in_)]
+
+    def predict(
+        self, X: Any, return_std: bool = False, *, output: str | int | None = None
+    ) -> Array | tuple[Array, Array]:
         """Evaluate the fitted function.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The points.
+        X : array-like of shape (n_samples, n_features), or dict
+            The points. A dict gives each input by name, as one value or one per point.
         return_std : bool, default=False
             Whether to also estimate the standard deviation of the error, noise included.
+        output : str or int, default=None
+            One :ref:`output <outputs>`, by name or position. None is all of them.
 
         Returns
         -------
         y : ndarray of shape (n_samples,) or (n_samples, n_outputs)
-            The predictions.
+            The predictions. With `output` they have shape (n_samples,), or (n_samples, length)
+            for a curve.
         std : ndarray of the same shape
             Only with `return_std`.
         """
         points = self._points(X)
+        if output is not None:
+            return predict_output(Unwrapped((), self), points, self._output(output), return_std)
         if return_std:
             mean, std = self._with_std(points)
             return shaped(mean, self._shape), shaped(std, self._shape)
         return shaped(self._predict(points), self._shape)
 
-    def gradient(self, X: ArrayLike) -> Array:
+    def gradient(self, X: Any, *, output: str | int | None = None) -> Array:
         """Differentiate the fitted function, in the units of X and y.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features) or (n_features,)
+        X : array-like of shape (n_samples, n_features) or (n_features,), or dict
             The points, or one point as :func:`scipy.optimize.minimize` passes it.
+        output : str or int, default=None
+            One :ref:`output <outputs>`, by name or position. None is all of them.
 
         Returns
         -------
         ndarray of shape (n_samples, n_features) or (n_samples, n_outputs, n_features)
             The derivatives; for one point, without the first axis.
         """
-        if np.ndim(X) == 1:
+        if not has_named_inputs(X) and np.ndim(X) == 1:
             check_is_fitted(self)
             names = getattr(self, "feature_names_in_", None)
-            return self.gradient(coded(one_point(X, names, self.n_features_in_, self._levels)))[0]
-        return shaped(self._gradient(self._points(X)), self._shape)
+            point = one_point(X, names, self.n_features_in_, self._levels)
+            return self.gradient(coded(point), output=output)[0]
+        points = self._points(X)
+        if output is not None:
+            return gradient_of_output(Unwrapped((), self), points, self._output(output))
+        return shaped(self._gradient(points), self._shape)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to a file with no pickle in it, for :func:`load`.
@@ -258,6 +312,9 @@ class ExpansionRegressor(Regressor):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "expansion_")
+
+    def __sksrfe_select__(self, columns: Array) -> None:
+        """The outputs share their features, which are nearly all of the cost."""
 
     def __sksrfe_expansion__(self) -> Expansion | None:
         return self.expansion_

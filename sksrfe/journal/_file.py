@@ -18,40 +18,48 @@ from typing import Any
 import numpy as np
 
 from sksrfe._persist._archive import from_text, to_text
+from sksrfe._validation import printable
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._labels import decode, encode
-from sksrfe.journal import _schema
+from sksrfe.inputs._parse import as_distribution
+from sksrfe.journal import _contents, _schema
+from sksrfe.journal._description import describe, difference, import_call
 from sksrfe.journal._lock import locked
 from sksrfe.journal._records import Attempt, Evaluation, Round, Step
 
 _TABLES = {Evaluation: "evaluations", Round: "rounds", Step: "history", Attempt: "attempts"}
-_JSON_COLUMNS = ("x", "requested", "y", "prediction", "gradient")
+_JSON_COLUMNS = ("x", "requested", "y", "prediction", "gradient", "std", "output_errors")
 _POINT_COLUMNS = ("x", "requested")
-# Reading waits this long for a commit to end, and a commit that long for readers.
-_READING_SECONDS, _WRITING_MILLISECONDS = 60, 200
+# A reader waits this long for a commit to end.
+_READING_SECONDS = 60
+# A commit waits this long for readers, and then goes to the backlog.
+_WRITING_MILLISECONDS = 200
 
 
-def describe(distribution: Distribution) -> dict[str, Any]:
-    return distribution.describe() | {
-        "names": list(distribution.names or ()),
-        "levels": [[j, list(labels)] for j, labels in distribution.levels.items()],
-    }
+def _header(path: Path) -> tuple[int, int]:
+    """A database's application id and format version; zeros for any other file.
+
+    A process loses all its POSIX locks on a file when it closes any handle on it, even those of a
+    commit in another thread. SQLite guards against that for its own handles, so a journal must
+    never be opened in another way. With immutable=1 it takes no lock and changes nothing.
+    """
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as db:
+        try:
+            # During a commit the header can count more pages than the file has yet.
+            db.execute("PRAGMA writable_schema = ON")
+            (application,) = db.execute("PRAGMA application_id").fetchone()
+            return application, db.execute("PRAGMA user_version").fetchone()[0]
+        except sqlite3.DatabaseError:
+            return 0, 0
 
 
-def difference(stored: dict[str, Any], current: dict[str, Any]) -> str | None:
-    """How two descriptions of a distribution differ, beyond round-off."""
-    old, new = np.array(stored["values"]), np.array(current["values"])
-    if len(old) != len(new):
-        return f"it has {len(old)} inputs, not {len(new)}"
-    if stored["names"] and current["names"] and stored["names"] != current["names"]:
-        return f"its inputs are {stored['names']}, not {current['names']}"
-    if stored.get("levels", []) != current["levels"]:
-        return f"its labels are {stored.get('levels', [])}, not {current['levels']}"
-    if stored["kind"] != current["kind"] or old.shape != new.shape:
-        return "it is of another kind, or another pool"
-    slack = 1e-8 * np.ptp(old, axis=1, keepdims=True) + 1e-14 * np.abs(old)
-    changed = np.flatnonzero(np.any(np.abs(old - new) > slack, axis=1))
-    return f"input {changed[0]} differs" if len(changed) else None
+def is_journal(path: Any) -> bool:
+    """Whether this is the path of a journal. Ask before opening a file that may be one."""
+    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
+        return False
+    with suppress(sqlite3.Error):  # The file cannot be opened.
+        return _header(Path(path))[0] == _schema.APPLICATION_ID
+    return False
 
 
 class Journal:
@@ -73,11 +81,15 @@ class Journal:
             raise ValueError(f"journal must be a file in a folder that exists; got {self.path}.")
         if not self.path.exists() or not self.path.stat().st_size:
             return False
-        with self.path.open("rb") as file:
-            header = file.read(100)
-        if not header.startswith(b"SQLite format 3\0") or header[68:72] != b"SRFE":
+        try:
+            application, version = _header(self.path)
+        except sqlite3.Error as error:
+            raise PermissionError(
+                f"Cannot open the journal {self.path} ({error}). Check its permissions."
+            ) from error
+        if application != _schema.APPLICATION_ID:
             raise self._refusal("is not an sksrfe journal. Choose another path.")
-        if (version := int.from_bytes(header[60:64], "big")) > _schema.VERSION:
+        if version > _schema.VERSION:
             raise self._refusal(
                 f"has format version {version}, newer than the {_schema.VERSION} that this release "
                 "reads. Upgrade sksrfe."
@@ -89,14 +101,14 @@ class Journal:
         try:
             yield
         except (sqlite3.Error, OSError) as error:
+            if any(word in str(error) for word in ("malformed", "not a database", "no such")):
+                raise self._refusal(f"is damaged ({error}). Restore it from a copy.") from error
             if isinstance(error, BlockingIOError) or "locked" in str(error):
                 raise RuntimeError(
                     f"The journal {self.path} is in use: another process is running it and "
                     "holds its lock. Wait for that process, choose another path, or look at it "
                     "with ActiveSampler.from_journal."
                 ) from error
-            if any(word in str(error) for word in ("malformed", "not a database", "no such")):
-                raise self._refusal(f"is damaged ({error}). Restore it from a copy.") from error
             raise OSError(
                 f"Cannot write the journal {self.path} ({error}); the disk may be full or "
                 "read-only. Every result is still in memory, in X_ and y_. Free some space, or "
@@ -104,8 +116,9 @@ class Journal:
             ) from error
 
     def _read_backlog(self) -> bytes:
-        with suppress(FileNotFoundError):  # A line with no end was cut short by a kill.
-            return b"".join(self._backlog_path.read_bytes().rpartition(b"\n")[:2])
+        with suppress(FileNotFoundError):
+            if self._backlog_path.is_file():  # A line with no end was cut short by a kill.
+                return b"".join(self._backlog_path.read_bytes().rpartition(b"\n")[:2])
         return b""
 
     def _load(self) -> None:
@@ -114,53 +127,70 @@ class Journal:
             with closing(sqlite3.connect(self.path, timeout=_READING_SECONDS)) as db:
                 # While this transaction lasts no commit ends, so the backlog fits the copy.
                 db.execute("BEGIN")
-                db.execute("SELECT 1 FROM run").fetchall()
+                _schema.check_tables(db)
                 self._backlog_text = self._read_backlog()
                 db.backup(copy)
-            if copy.execute("PRAGMA quick_check").fetchone() != ("ok",):
-                raise sqlite3.DatabaseError("malformed tables")
             try:
+                for table in _schema.tables_in(copy):
+                    if copy.execute(f"PRAGMA quick_check({table})").fetchone() != ("ok",):
+                        raise ValueError(f"the table {table} is corrupt")
                 self._backlog = [
                     c for line in self._backlog_text.splitlines() for c in json.loads(line)
                 ]
                 _schema.apply(copy, self._backlog)
                 self._read(copy)
-            except (TypeError, ValueError) as error:
-                raise sqlite3.DatabaseError(f"malformed value: {error}") from error
+            except (sqlite3.Error, *_contents.ERRORS) as error:
+                raise sqlite3.DatabaseError(f"malformed: {printable(str(error), 200)}") from error
 
     def _read(self, db: sqlite3.Connection) -> None:
         query = "SELECT distribution, seed, outputs, inputs, settings FROM run"
-        description, seed, outputs, self._inputs, settings = db.execute(query).fetchone()
+        ((description, seed, outputs, self._inputs, settings),) = db.execute(query).fetchall()
         self.description, self.seed = json.loads(description), int(seed)
-        self.output_names = tuple(json.loads(outputs)) if outputs else None
+        self.output_names = _contents.names_in(json.loads(outputs)) if outputs else None
         self.settings = json.loads(settings or "{}")
+        _contents.check_run(self.description, self.seed, self.settings)
         self.levels = {j: tuple(labels) for j, labels in self.description.get("levels", [])}
         self.tables: list[list[Any]] = []
         for kind, table in _TABLES.items():
             names = [field.name for field in fields(kind)]
             rows = db.execute(f"SELECT {', '.join(names)} FROM {table} ORDER BY id")
             self.tables.append([kind(*map(self._decode, names, row)) for row in rows])
-            if any(record.id != i for i, record in enumerate(self.tables[-1])):
-                raise sqlite3.DatabaseError(f"malformed {table}: rows are missing")
+        n_fidelities = len(self.settings.get("costs", [1]))
+        _contents.check_records(self.tables, self.n_inputs, self.output_names, n_fidelities)
 
     def _decode(self, name: str, value: Any) -> Any:
         if name not in _JSON_COLUMNS or value is None:
             return value
         items = json.loads(value)
+        if name == "output_errors":
+            return {key: float(np.array(error, float)) for key, error in items.items()}
         if name in _POINT_COLUMNS and self.levels:
             return encode([items], self.levels, None, len(items))[0]
         return np.array(items, float)
 
     @property
+    def n_inputs(self) -> int:
+        return len(self.description["values"])
+
+    @property
+    def evaluations(self) -> list[Evaluation]:
+        return self.tables[0]
+
+    @property
     def inputs(self) -> Any:
         """The distribution; None if it holds code, or only release 0.1 has run the journal."""
-        return self._inputs and from_text(self._inputs)
+        return self._inputs and from_text(
+            self._inputs, try_out=lambda given: describe(as_distribution(given))
+        )
 
     def verify(self, distribution: Distribution) -> None:
-        if reason := difference(self.description, describe(distribution)):
-            raise self._refusal(
-                f"belongs to another distribution: {reason}. Pass that distribution, or choose "
-                "another path."
+        current = describe(distribution)
+        if reason := difference(self.description, current):
+            raise ValueError(
+                f"The journal {self.path} belongs to another distribution: {reason}. It was left "
+                "untouched. Pass its distribution; or, to go on with the new one and keep the "
+                "runs, give the sampler a new journal and call "
+                f"{import_call(self.path, self.description, current)} before fit."
             )
 
     def write(self, records: Sequence[Any], output_names: Sequence[str] | None) -> None:
@@ -237,6 +267,8 @@ class RunningJournal(Journal):
     def _encode(self, name: str, value: Any) -> Any:
         if name not in _JSON_COLUMNS or value is None:
             return value
+        if name == "output_errors":
+            return json.dumps({key: e if np.isfinite(e) else None for key, e in value.items()})
         if name in _POINT_COLUMNS:
             return json.dumps(decode(value, self.levels).tolist())
         return json.dumps(np.ma.masked_invalid(value).tolist())

@@ -1,21 +1,24 @@
 """Every request and result of a run: in memory first, and in the journal if there is one."""
 
+import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
-from sksrfe._outputs import as_gradients
+from sksrfe._outputs import as_standard_errors, failure_value_in, split_standard_errors
+from sksrfe._outputs._alignment import rearranged
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
+from sksrfe.journal._columns import Columns, Names
 from sksrfe.journal._file import Journal
 from sksrfe.journal._records import Attempt, Evaluation, Round, Step
 
-Names = tuple[str, ...] | None
+# An evaluation, its value, and the cause if it failed.
 Result = tuple[Evaluation, Array | None, str | None]
 _PROGRESS = {"pending": 0, "failed": 1, "done": 2, "forgotten": 3}
 
@@ -107,9 +110,10 @@ class Ledger(Stored):
                 newer += table[len(rows) :]
                 table += rows[len(table) :]
             self.output_shape = next((e.y.shape for e in self.evaluations if e.y is not None), None)
-            self.output_names = (
-                max(self.output_names or (), journal.output_names or (), key=len) or None
-            )
+            # The side that has the later results also has the names that fit them.
+            size = math.prod(self.output_shape or ())
+            named = [names for names in (journal.output_names, self.output_names) if names]
+            self.output_names = min(named, key=lambda names: len(names) != size, default=None)
             self.n_changes = max((e.arrival or 0 for e in self.evaluations), default=0)
             self._journal, self.costs = (
                 journal,
@@ -150,55 +154,27 @@ class Ledger(Stored):
             self.rounds.append(round_)
             self.evaluations += requests
 
-    def log(self, error_estimate: Callable[[], float]) -> None:
-        """Add a row to the history, if there are results that it does not show."""
+    def log(self, estimates: Callable[[], tuple[float, dict[str, float] | None]]) -> None:
+        """Add a row to the history, if there are results that it does not show.
+
+        `estimates` gives the error of all outputs together, and that of each.
+        """
         n_failures = len(self.having("failed"))
         counts = len(self.having("done")) + n_failures, n_failures
         shown = [(step.n_evaluations, step.n_failures) for step in self.history[-1:]] or [(0, 0)]
         if counts != shown[0]:
             last = self.rounds[-1] if self.rounds else Round(0, "user", 0, None)
-            step = Step(len(self.history), *counts, last.rank, last.stability, error_estimate())
+            step = Step(len(self.history), *counts, last.rank, last.stability, *estimates())
             self.history.append(step)
             self._save([step])
 
     def conform(
         self, values: Array, names: Names, declared: Names, trusted: bool
     ) -> tuple[Array, Names]:
-        """Results by row, with the run's outputs in the run's order; and those outputs' names.
-
-        A new name adds an output if it comes with all the known ones, or if it is `trusted`
-        not to be a slip of the pen.
-        """
-        known, shape = self.output_names or declared, self.output_shape
-        if names and known and (declared or max(len(names), len(known)) > 1):
-            new = () if declared else tuple(name for name in names if name not in known)
-            complete = set(known) <= set(names)
-            if not (trusted or complete) if new else not set(names) & set(known):
-                raise ValueError(f"the outputs {list(names)}, but this run's are {list(known)}")
-            columns = dict(zip(names, values.reshape(len(values), len(names)).T, strict=True))
-            gap, known = np.full(len(values), np.nan), known + new
-            values = np.column_stack([columns.get(name, gap) for name in known])
-            shape = None if new else shape
-            values = values[:, 0] if len(known) == 1 else values
-        size, names = int(np.prod(values.shape[1:])), known or names
-        if np.isfinite(values).any():
-            flat = shape is None or shape == values.shape[1:] or len(shape) <= 1 >= values.ndim - 1
-            sizes = {size, size if shape is None else np.prod(shape), len(names or ()) or size}
-            if not flat or len(sizes) > 1:
-                expected = f"the outputs {list(names)}" if names else f"shape {shape}"
-                raise ValueError(
-                    f"results of shape {values.shape[1:]}, but each must have {expected}"
-                )
-        return values, names
-
-    def conform_gradients(
-        self, gradients: Any, y: Array, names: tuple[Names, Names], declared: Names, d: int
-    ) -> Array:
-        """The same for the gradients of `y` as given. `names` are its inputs' and outputs'."""
-        given = np.moveaxis(as_gradients(gradients, (*y.shape, d), *names), -1, 0)
-        return np.stack(
-            [self.conform(along, names[1], declared, True)[0] for along in given], axis=-1
-        )
+        """Results by row, in the run's columns; and those columns' names. See `Columns.of`."""
+        columns = Columns.of(self, values, names, declared, trusted)
+        columns.require_no_conflict()
+        return columns.arrange(values), columns.names
 
     def resolve(
         self,
@@ -206,26 +182,44 @@ class Ledger(Stored):
         names: Names = None,
         again: bool = False,
         gradients: Sequence[Array | None] = (),
+        std: Sequence[Array | None] = (),
     ) -> None:
         """Enter a value, or else a cause of failure, for each evaluation.
 
-        If they are to be tried `again`, failures are kept only as attempts.
+        A value that comes with a cause is kept only as an attempt. So are all failures, if they
+        are to be tried `again`.
         """
         changed: list[Any] = []
-        if names and any(y is not None for _, y, _ in results):
-            if self.output_names and len(names) > len(self.output_names):
-                changed += self._widen(len(names))
+        if names and any(cause is None for _, _, cause in results):
+            if self.output_names and names != self.output_names:
+                changed += self._rename(names)
             self.output_names = names
-        for (evaluation, y, cause), gradient in zip_longest(results, gradients):
-            if y is not None:
-                self.output_shape = y.shape if self.output_shape is None else self.output_shape
-                y = np.where(np.isfinite(y), y, np.nan).reshape(self.output_shape)
-            changed += self._change(evaluation, "failed" if y is None else "done")
-            evaluation.y, evaluation.cause, evaluation.finished_at = y, cause, time.time()
-            evaluation.gradient = None
-            if y is not None and gradient is not None and np.isfinite(gradient).any():
-                evaluation.gradient = gradient.reshape(*y.shape, -1)
-        self._save(changed + self._reopened([e for e, y, _ in results if y is None and again]))
+        for (evaluation, y, cause), gradient, error in zip_longest(results, gradients, std):
+            changed += self._change(evaluation, "done" if cause is None else "failed")
+            evaluation.cause, evaluation.finished_at = cause, time.time()
+            evaluation.y = evaluation.gradient = evaluation.std = None
+            if cause is None:
+                self._store(evaluation, np.asarray(y), gradient, error)
+            elif y is not None and np.isfinite(y).any():
+                changed.append(self._attempt(evaluation, y))
+        failed = [e for e, _, cause in results if cause is not None and again]
+        self._save(changed + self._reopened(failed))
+
+    def _store(self, e: Evaluation, y: Array, gradient: Array | None, std: Array | None) -> None:
+        self.output_shape = y.shape if self.output_shape is None else self.output_shape
+        e.y = np.where(np.isfinite(y), y, np.nan).reshape(self.output_shape)
+        if gradient is not None and np.isfinite(gradient).any():
+            e.gradient = gradient.reshape(*e.y.shape, -1)
+        if std is not None and np.isfinite(std).any():
+            e.std = np.array(std).reshape(e.y.shape)
+
+    def keep_aside(self, evaluations: Sequence[Evaluation], values: Array, cause: str) -> None:
+        """Keep values that could not all be used as attempts, so that none is lost."""
+        attempts = [self._attempt(e, y) for e, y in zip(evaluations, values, strict=True)]
+        for attempt in attempts:
+            attempt.status, attempt.cause = "failed", cause
+            attempt.gradient = attempt.std = None
+        self._save(attempts)
 
     def _reopened(self, evaluations: Sequence[Evaluation]) -> list[Any]:
         changed: list[Any] = []
@@ -237,41 +231,77 @@ class Ledger(Stored):
     def reopen(self, evaluations: Sequence[Evaluation]) -> None:
         self._save(self._reopened(evaluations))
 
+    def reject(self, failure_values: Sequence[float]) -> None:
+        """Turn the results that hold one of these values into failures."""
+        done = self.every("done") if failure_values else []
+        causes = [(e, cause_of(np.asarray(e.y), failure_values)) for e in done]
+        self.resolve([(e, None, cause) for e, cause in causes if cause])
+
     def forget(self, evaluations: Sequence[Evaluation]) -> None:
         changed: list[Any] = []
         for evaluation in evaluations:
             changed += self._change(evaluation, "forgotten")
-            evaluation.y = evaluation.cause = evaluation.gradient = None
+            evaluation.y = evaluation.cause = evaluation.gradient = evaluation.std = None
         self._save(changed)
+
+    def _attempt(self, e: Evaluation, y: Array | None) -> Attempt:
+        times = e.started_at, e.finished_at
+        self.attempts.append(
+            Attempt(len(self.attempts), e.id, e.status, e.x, y, e.cause, *times, e.gradient, e.std)
+        )
+        return self.attempts[-1]
 
     def _change(self, e: Evaluation, status: str) -> list[Any]:
         """Start a new state, keeping what the last one held. Returns the records to save."""
-        kept = []
-        if e.status in ("done", "failed"):
-            times = e.started_at, e.finished_at
-            kept = [
-                Attempt(len(self.attempts), e.id, e.status, e.x, e.y, e.cause, *times, e.gradient)
-            ]
-            self.attempts += kept
+        kept = [self._attempt(e, e.y)] if e.status in ("done", "failed") else []
         self.n_changes += 1
         e.status, e.known_from = status, len(self.rounds)
         e.revision, e.arrival = e.revision + 1, self.n_changes
         return [*kept, e]
 
-    def _widen(self, size: int) -> list[Evaluation]:
-        done, self.output_shape = self.every("done"), (size,)
-        for e in done:
-            y = np.ravel(e.y)  # type: ignore[arg-type]
-            e.y, e.prediction = np.r_[y, np.full(size - len(y), np.nan)], None
-            if e.gradient is not None:
-                gaps = np.full((size - len(y), len(e.x)), np.nan)
-                e.gradient = np.vstack([e.gradient.reshape(len(y), -1), gaps])
-            e.revision += 1
-        return done
+    def in_columns(self, e: Evaluation, names: Names) -> tuple[Any, Any, Any]:
+        """An evaluation's value, gradient and standard error, with these columns."""
+        old = self.output_names
+        if e.y is None or not (old and names) or old == names:
+            return e.y, e.gradient, e.std
+        y, gradient, std = (
+            None if part is None else rearranged(part.reshape(len(old), *rest), old, names)
+            for part, rest in ((e.y, ()), (e.gradient, (-1,)), (e.std, ()))
+        )
+        return y, gradient, std
+
+    def _rename(self, names: tuple[str, ...]) -> list[Evaluation]:
+        """Give every result these columns. Returns the records to save."""
+        changed = [e for e in self.evaluations if e.y is not None or e.prediction is not None]
+        for e in changed:
+            e.y, e.gradient, e.std = self.in_columns(e, names)
+            e.prediction = None
+            e.revision += e.status == "done"
+        self.output_names, self.output_shape = names, (len(names),)
+        return changed
+
+    def move_standard_errors(self, pairs: Mapping[str, str]) -> None:
+        """Turn outputs into the standard errors of others. `pairs` maps the second to the first."""
+        done = self.every("done") if pairs else []
+        if not done or not self.output_names:
+            return
+        table = np.array([e.y for e in done])
+        y, names, entries = split_standard_errors(table, self.output_names, pairs)
+        if not entries or not np.isfinite(y.reshape(len(y), -1)).any(axis=1).all():
+            return
+        std = as_standard_errors(entries, y, names)
+        changed = self._rename(names)
+        self.output_shape = y.shape[1:]
+        for e, value, error in zip(done, y, std, strict=True):
+            known = error if e.std is None else np.fmax(error, e.std.reshape(error.shape))
+            self._store(e, np.asarray(value), e.gradient, known)
+        self._save(changed)
 
 
-def cause_of(value: Array) -> str | None:
-    """Why a result is no use. One that has any finite output is kept."""
+def cause_of(value: Array, failure_values: Sequence[float] = ()) -> str | None:
+    """Why a result is of no use. One with a finite output and no failure value is kept."""
+    if (code := failure_value_in(value, failure_values)) is not None:
+        return f"the value is {code:.15g}, one of failure_values"
     if np.isfinite(value).any():
         return None
     return "the value is NaN" if np.isnan(value).any() else "the value is infinite"

@@ -1,7 +1,10 @@
 """What a run consists of. Each class is one table of the journal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sksrfe._persist import Stored, reduce_tuple
 from sksrfe._typing import Array
@@ -28,6 +31,7 @@ class Evaluation(Stored):
     finished_at: float | None = None
     gradient: Array | None = None
     fidelity: int | None = None  # None for the true simulator.
+    std: Array | None = None  # The standard errors of y, with NaN where unknown.
 
 
 @dataclass
@@ -43,6 +47,7 @@ class Attempt(Stored):
     started_at: float | None
     finished_at: float | None
     gradient: Array | None
+    std: Array | None = None
 
 
 @dataclass
@@ -65,6 +70,15 @@ class Step(Stored):
     rank: int
     stability: float | None
     error_estimate: float | None
+    output_errors: dict[str, float] | None = None  # Only with several outputs.
+
+
+def stacked(parts: Sequence[Array | None]) -> Array | None:
+    """One field of several records by row, with NaN where it is None; None if all are."""
+    shape = next((part.shape for part in parts if part is not None), None)
+    if shape is None:
+        return None
+    return np.array([np.full(shape, np.nan) if part is None else part for part in parts])
 
 
 class Failure(NamedTuple):

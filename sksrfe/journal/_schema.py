@@ -1,12 +1,19 @@
 """A journal's tables, and the changes that are made to them."""
 
+import re
 import sqlite3
 from typing import Any
 
 APPLICATION_ID = int.from_bytes(b"SRFE", "big")
-VERSION = 2
+VERSION = 3
+TABLES = ("run", "evaluations", "rounds", "history", "attempts")
 # A table's name, and a row by column.
 Change = tuple[str, dict[str, Any]]
+# What a definition with an expression holds: a keyword, or brackets within brackets, other than
+# those of a key or of a type's size.
+_COMPUTED = re.compile(
+    r"\b(AS|CHECK|WHERE)\b|\([^()]*(?<!KEY)(?<!KEY )\((?![\d, ]+\))", re.IGNORECASE
+)
 # The statements that make each version from the one before.
 _FIRST = (
     "CREATE TABLE run (distribution TEXT NOT NULL, seed TEXT NOT NULL)",
@@ -34,27 +41,54 @@ _SECOND = (
     """CREATE TABLE attempts (
         id INTEGER PRIMARY KEY, evaluation INTEGER NOT NULL, status TEXT NOT NULL, x TEXT NOT NULL,
         y TEXT, cause TEXT, started_at REAL, finished_at REAL, gradient TEXT)""",
-    "PRAGMA user_version = 2",
 )
+_THIRD = (
+    "ALTER TABLE evaluations ADD COLUMN std TEXT",
+    "ALTER TABLE attempts ADD COLUMN std TEXT",
+    "ALTER TABLE history ADD COLUMN output_errors TEXT",
+)
+_STEPS = (_FIRST, _SECOND, _THIRD)
+
+
+def _upgrade(db: sqlite3.Connection, version: int) -> None:
+    for step in _STEPS[version:]:
+        for statement in step:
+            db.execute(statement)
+    if version < VERSION:
+        db.execute(f"PRAGMA user_version = {VERSION}")
 
 
 def create(db: sqlite3.Connection, distribution: str, seed: int) -> None:
     with db:
         db.execute("BEGIN")
-        for statement in (*_FIRST, *_SECOND):
-            db.execute(statement)
+        _upgrade(db, 0)
         db.execute("INSERT INTO run (distribution, seed) VALUES (?, ?)", (distribution, str(seed)))
 
 
+def check_tables(db: sqlite3.Connection) -> None:
+    """Refuse a file in which reading or writing our tables would run SQL of its own."""
+    query = "SELECT type, lower(name), lower(tbl_name), rootpage, sql FROM sqlite_master"
+    for kind, name, table, root_page, sql in db.execute(query).fetchall():
+        if table not in TABLES and name not in TABLES:
+            continue
+        # A view, a trigger and a virtual table have no page of their own.
+        if not root_page or _COMPUTED.search(str(sql)):
+            raise sqlite3.DatabaseError(f"malformed schema: the {kind} {name!r} computes values")
+
+
+def tables_in(db: sqlite3.Connection) -> list[str]:
+    """Those of our tables that the database has."""
+    names = {name for (name,) in db.execute("SELECT lower(name) FROM sqlite_master")}
+    return [table for table in TABLES if table in names]
+
+
 def apply(db: sqlite3.Connection, changes: list[Change]) -> None:
-    """Bring version 1 up to date and make the changes, all in one transaction."""
+    """Bring an earlier version up to date and make the changes, all in one transaction."""
     with db:
         db.execute("BEGIN")
-        if db.execute("PRAGMA user_version").fetchone()[0] < VERSION:
-            for statement in _SECOND:
-                db.execute(statement)
+        _upgrade(db, max(db.execute("PRAGMA user_version").fetchone()[0], 1))
         for table, row in changes:
-            if not all(name.isidentifier() for name in (table, *row)):
+            if table not in TABLES or not all(name.isidentifier() for name in row):
                 raise sqlite3.DatabaseError("malformed names")
             statement = (
                 f"REPLACE INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"

@@ -118,7 +118,7 @@ def test_a_finished_run_is_extended_or_reused(sampler, path):
     [
         ({"distribution": [(0, 1), (0, 1.001)]}, "input 1 differs"),
         ({"distribution": [(0, 1)] * 3}, "2 inputs, not 3"),
-        (lambda path: query(path, "PRAGMA user_version = 3"), "Upgrade"),
+        (lambda path: query(path, "PRAGMA user_version = 4"), "Upgrade"),
         (lambda path: query(path, "PRAGMA application_id = 0"), "not an sksrfe journal"),
         (lambda path: path.write_text("x,y\n1,2\n"), "not an sksrfe journal"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
