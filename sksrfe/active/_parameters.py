@@ -121,8 +121,7 @@ def standard_errors_of(sampler: Any) -> dict[str, str]:
 
 def failure_values_of(sampler: Any) -> tuple[float, ...]:
     given = () if sampler.failure_values is None else sampler.failure_values
-    values = list(given) if np.iterable(given) else [given]
-    if not all(map(is_number, values)):
+    if not (np.iterable(given) and all(map(is_number, values := list(given)))):
         raise ValueError(f"failure_values must be a list of numbers, as in [-9999]; got {given!r}.")
     return tuple(float(value) for value in values if np.isfinite(value))
 

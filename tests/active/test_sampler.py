@@ -311,6 +311,9 @@ def test_a_region_is_never_left(sampler, estimator):
         ({"chain": MetropolisHastings(thinning=0)}, "thinning"),
         ({"chain": MetropolisHastings(x0=7)}, "x0"),
         ({"distribution": None}, "distribution"),
+        ({"failure_values": ["failed"]}, "failure_values"),
+        ({"standard_errors": {"k": "dk"}, "outputs": ["k", "dk"]}, "both an output and"),
+        ({"standard_errors": {"K": "dk"}, "outputs": ["k"]}, "'K', which is not among"),
         ({"batch_size": 10**12}, "batch_size"),
         *(
             ({name: -1.5}, name)
