@@ -16,7 +16,7 @@ _LEAST_GAP = 0.5
 _SIGNIFICANCE = 1e-4
 
 
-def failure_value_in(result: Array, failure_values: Sequence[float]) -> float | None:
+def failure_value_in(result: Array | float, failure_values: Sequence[float]) -> float | None:
     """The first of the failure values that the result holds, perhaps in single precision."""
     for value in failure_values:
         with np.errstate(over="ignore", under="ignore"):

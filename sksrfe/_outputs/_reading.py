@@ -1,7 +1,7 @@
 """Outputs in the forms that people give them: with names, as columns, or as matrices."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,9 +59,9 @@ def named_parts(value: Any, one_point: bool) -> dict[str, Any] | None:
 
 
 def _stacked(rows: Sequence[Any], failure_values: Sequence[float]) -> Array:
-    """One output of several points. One NaN, None or failure value stands for a whole curve."""
+    """One output of several points. One NaN or failure value stands for a whole curve."""
     arrays = [as_numbers(row) for row in rows]
-    arrays = [array.reshape(()) if array.size == 1 else array for array in arrays]
+    arrays = [a if a.size > 1 else np.array(a.item() if a.size else np.nan) for a in arrays]
     shapes = Counter(
         a.shape
         for a in arrays
@@ -94,8 +94,8 @@ def _by_row(part: Any, n: int | None, failure_values: Sequence[float]) -> Array:
         values = values[None]
     elif values.shape[:1] != (n,):
         raise ValueError(f"ragged results: shape {values.shape}, where {n} rows are needed")
-    if 0 in values.shape[1:]:
-        raise ValueError("an empty array")
+    if 0 in values.shape[1:]:  # An empty curve is a missing one.
+        return np.full(len(values), np.nan)
     return values.reshape(len(values)) if values.size == len(values) else values
 
 
@@ -119,17 +119,24 @@ def _as_table(
     return np.hstack(blocks), tuple(names)
 
 
+def _wanted_parts(parts: dict[str, Any], wanted: Collection[str]) -> dict[str, Any]:
+    """Drop the other entries, which may be anything; but keep all if none is wanted."""
+    stems = {name.partition("[")[0] for name in wanted}
+    return {name: part for name, part in parts.items() if name.partition("[")[0] in stems} or parts
+
+
 def as_results(
-    value: Any, n: int | None, failure_values: Sequence[float] = ()
+    value: Any, n: int | None, failure_values: Sequence[float] = (), wanted: Collection[str] = ()
 ) -> tuple[Array, tuple[str, ...] | None]:
-    """The results of n points, or of one if n is None, by row; and the columns' names."""
+    """The results of n points, or of one if n is None, by row; and the columns' names.
+
+    If some names are `wanted`, other entries are not read.
+    """
     if (parts := named_parts(value, n is None)) is not None:
+        parts = _wanted_parts(parts, wanted)
         if n is not None and isinstance(value, list):  # A row may be a bare failure value.
             for row, given in enumerate(value):
-                if (
-                    is_number(given)
-                    and failure_value_in(np.array(given, float), failure_values) is not None
-                ):
+                if is_number(given) and failure_value_in(given, failure_values) is not None:
                     next(iter(parts.values()))[row] = given
         table, names = _as_table(parts, n, failure_values)
         return (table[:, 0] if len(names) == 1 and not hasattr(value, "columns") else table), names

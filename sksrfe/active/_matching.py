@@ -46,7 +46,8 @@ def _same(recorded: Array | None, told: Array) -> bool:
         return False
     a, b = recorded.ravel(), told.ravel()[: recorded.size]
     both = np.isfinite(a) & np.isfinite(b)
-    return agree(a[both], b[both], _LEAST_DIGITS)
+    differ = both & (a != b)
+    return agree(a[differ], b[differ], _LEAST_DIGITS)
 
 
 def _joined(recorded: Array | None, told: Array | None) -> Any:
@@ -63,7 +64,7 @@ def _changes(recorded: Array | None, told: Array | None, replace: bool) -> bool:
     joined = _joined(recorded, told)
     if replace:
         return not np.array_equal(joined.ravel(), recorded.ravel(), equal_nan=True)
-    return _same(recorded, told) and bool(np.isfinite(joined).sum() > np.isfinite(recorded).sum())
+    return bool(np.isfinite(joined).sum() > np.isfinite(recorded).sum()) and _same(recorded, told)
 
 
 def _has_few_digits(value: Array) -> bool:
@@ -105,6 +106,7 @@ class _Matcher:
         self.ledger, self.X, self.told = ledger, X, told
         self.levels, self.replace = levels, replace
         self.matches, self.used = Matches(), set[int]()
+        self.agreements: dict[tuple[int, int], bool] = {}
         self.replaced: dict[int, list[Array | None]] = {}
         for attempt in ledger.attempts:
             value = attempt.y if attempt.status == "done" else None
@@ -128,7 +130,9 @@ class _Matcher:
         return self.ledger.in_columns(e, self.told.names)
 
     def _agrees(self, e: Evaluation, row: int) -> bool:
-        return _same(self._recorded(e)[0], self.told.y[row])
+        if (e.id, row) not in self.agreements:  # Comparing the digits of a long curve is slow.
+            self.agreements[e.id, row] = _same(self._recorded(e)[0], self.told.y[row])
+        return self.agreements[e.id, row]
 
     def _repeated(self, row: int) -> Evaluation | None:
         """The record whose result this row repeats."""

@@ -121,9 +121,9 @@ def standard_errors_of(sampler: Any) -> dict[str, str]:
 
 def failure_values_of(sampler: Any) -> tuple[float, ...]:
     given = () if sampler.failure_values is None else sampler.failure_values
-    if not (np.iterable(given) and all(map(is_number, values := list(given)))):
+    if not (np.ndim(given) == 1 and all(map(is_number, given))):
         raise ValueError(f"failure_values must be a list of numbers, as in [-9999]; got {given!r}.")
-    return tuple(float(value) for value in values if np.isfinite(value))
+    return tuple(float(value) for value in given if np.isfinite(value))
 
 
 def check_outputs(sampler: Any, recorded: tuple[str, ...] | None) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sksrfe._outputs import (
     as_gradients,
+    as_results,
     as_standard_errors,
     failure_value_in,
     list_outputs,
@@ -73,6 +74,11 @@ class ResultFormat:
         return cls(
             declared_outputs(sampler), standard_errors_of(sampler), failure_values_of(sampler)
         )
+
+    def table(self, value: Any, n: int | None) -> tuple[Array, Names]:
+        """The values of n points, or of one if n is None, and the names of their columns."""
+        wanted = [*self.outputs, *self.standard_errors.values()] if self.outputs else []
+        return as_results(value, n, self.failure_values, wanted)
 
     def read(self, ledger: Ledger, values: Array, names: Names, trusted: bool) -> Results:
         """Its errors complete a sentence. For `trusted`, see `Columns.of`."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from sksrfe._outputs import as_results, rows_of
 from sksrfe._typing import Array
-from sksrfe.active._results import ResultFormat, Results
+from sksrfe.active._results import ResultFormat
 from sksrfe.journal._columns import Names
 from sksrfe.journal._ledger import Ledger
 from sksrfe.journal._records import Evaluation
@@ -55,15 +55,12 @@ class Returned:
                 raise ValueError("no pair (value, gradient), as jac=True requires")
             y, gradients = value if self.jac else (value, None)
             for rows, values, names in self._tables(self._named(y), len(group)):
-                results = self.format.read(ledger, values, names, trusted=True)
-                points = [group[row] for row in rows]
                 # Gradients cannot be matched to a batch that had to be read point by point.
                 slopes = gradients if len(rows) == len(group) else None
-                found = self._record(ledger, points, results, slopes, again)
-                problems += found
-                causes |= zip(rows, results.causes, strict=True)
-                if found:
-                    ledger.keep_aside(points, values, problems[-1])
+                points = [group[row] for row in rows]
+                found, unused = self._record(ledger, points, values, names, slopes, again)
+                causes |= zip(rows, found, strict=True)
+                problems += unused
         except ValueError as error:
             expected = (
                 f"map {len(group)} points to {len(group)} rows, or to a tuple or dict of columns; "
@@ -98,12 +95,11 @@ class Returned:
         is then a table of its own, and those with the commonest columns come first.
         """
         try:
-            size = n if self.vectorized else None
-            values, names = as_results(y, size, self.format.failure_values)
+            values, names = self.format.table(y, n if self.vectorized else None)
         except ValueError:
             if not (self.vectorized and (rows := rows_of(y, n))):
                 raise
-            tables = [([i], *as_results(row, None)) for i, row in enumerate(rows)]
+            tables = [([i], *self.format.table(row, None)) for i, row in enumerate(rows)]
             counts = Counter(names for _, _, names in tables)
             return sorted(tables, key=lambda table: -counts[table[2]])
         if len(values) != n or (self.vectorized and np.isscalar(y)):
@@ -114,11 +110,17 @@ class Returned:
         self,
         ledger: Ledger,
         points: list[Evaluation],
-        results: Results,
+        values: Array,
+        names: Names,
         gradients: Any,
         again: bool,
-    ) -> list[str]:
-        """Enter what can be used, and return what is wrong with the rest."""
+    ) -> tuple[list[str | None], list[str]]:
+        """Enter what can be used. Returns each cause of failure, and why the rest is unusable."""
+        try:
+            results = self.format.read(ledger, values, names, trusted=True)
+        except ValueError as error:
+            ledger.keep_aside(points, values, f"The oracle returned {error}.")
+            raise
         problems = [f"The oracle returned {why}." for why in results.columns.conflicts.values()]
         if problems:
             results.causes = [cause and problems[0] for cause in results.causes]
@@ -138,4 +140,6 @@ class Returned:
             () if results.gradients is None else list(results.gradients),
             () if results.std is None else list(results.std),
         )
-        return problems
+        if problems:
+            ledger.keep_aside(points, values, problems[0])
+        return results.causes, problems

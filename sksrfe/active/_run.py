@@ -251,12 +251,16 @@ class Run(
 
     def success_model(self) -> SuccessModel | None:
         """None unless some failures may be due to their inputs."""
-        known = self.known() if self.ledger.having("failed") else None
-        if known is None or not len(known.failed):
+        if not (failures := self.ledger.having("failed")):
             return None
-        key = known.done.tobytes(), known.failed.tobytes()
+        known = self.known()
+        # While no run has succeeded, the strategies suspect the oracle and heed no failure.
+        failed = known.failed if len(known.done) else np.array([e.x for e in failures])
+        if not len(failed):
+            return None
+        key = known.done.tobytes(), failed.tobytes()
         if self._success[0] != key:
-            self._success = key, SuccessModel(known.done, known.failed, self.distribution)
+            self._success = key, SuccessModel(known.done, failed, self.distribution)
         return self._success[1]
 
     def _propose(self, budget: float, most: float) -> tuple[Proposal, list[int | None]]:

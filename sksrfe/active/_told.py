@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_array, validate_data
 
-from sksrfe._outputs import as_results, list_outputs, tabulate_outputs
+from sksrfe._outputs import list_outputs, tabulate_outputs
 from sksrfe._typing import Array
 from sksrfe._validation import column_names, has_named_inputs, in_order, points_by_name
 from sksrfe.active._results import ResultFormat
@@ -85,13 +85,15 @@ def _output_names(values: Array, names: Names, form: ResultFormat) -> list[str]:
     return [output.name for output in outputs if output.name not in form.standard_errors.values()]
 
 
+def _is_one_point(X: Any) -> bool:
+    return isinstance(X, Mapping) and not any(map(np.ndim, X.values()))
+
+
 def _as_values(y: Any, n: int, is_one_point: bool, form: ResultFormat) -> tuple[Array, Names]:
     is_row = hasattr(y, "iloc") and np.ndim(y) == 1 and len(y) > 1
     is_curve = is_one_point and isinstance(y, list | np.ndarray) and len(np.atleast_1d(y)) > 1
     try:
-        values, names = as_results(
-            y, None if n == 1 and (is_row or is_curve) else n, form.failure_values
-        )
+        values, names = form.table(y, None if n == 1 and (is_row or is_curve) else n)
     except ValueError as error:
         raise ValueError(f"y holds {error}.") from error
     if len(values) != n:
@@ -105,12 +107,15 @@ def _without_distribution(sampler: Any, told: Told, reset: bool) -> Rows:
     if isinstance(X, str | os.PathLike) or _names_columns(y) or _std_columns(told.std):
         raise ValueError("A table needs the inputs' distribution, to tell them from the outputs.")
     known = None if reset else getattr(sampler, "feature_names_in_", None)
-    if has_named_inputs(X):
-        if known is None:
-            raise ValueError("A dict of inputs needs their names. Give distribution as a dict.")
+    if has_named_inputs(X) and y is not None:
+        if reset:
+            known = list(X if isinstance(X, Mapping) else X[0])
+            sampler.feature_names_in_, sampler.n_features_in_ = np.array(known, object), len(known)
+        elif known is None:
+            known = [f"x{j}" for j in range(sampler.n_features_in_)]
         X = check_points(points_by_name(X, known), None, len(known), {}, "ActiveSampler")
-        X = np.asarray(X, float)
-        return Rows(X, *_as_values(y, len(X), False, ResultFormat.of(sampler)), None, told.std)
+        values, names = _as_values(y, len(X), _is_one_point(told.X), ResultFormat.of(sampler))
+        return Rows(np.array(X, float), values, names, told.fidelity, told.std, told.gradients)
     X, (y, names) = in_order(X, known), tabulate_outputs(y)
     if isinstance(y, np.ndarray) and y.dtype.kind == "f" and y.ndim > 1 and y[0:1].size > 1:
         X = validate_data(sampler, X, np.zeros(len(y)), reset=reset, dtype=float, copy=True)[0]
@@ -174,7 +179,6 @@ def read_rows(
     names = inputs.names or (
         column_names(X) if reset else getattr(sampler, "feature_names_in_", None)
     )
-    is_one_point = isinstance(X, Mapping) and not any(map(np.ndim, X.values()))
     if has_named_inputs(X):
         X = points_by_name(X, inputs.input_names() if names is None else names)
     points = np.array(
@@ -182,7 +186,7 @@ def read_rows(
     )
     if names is not None:
         sampler.feature_names_in_ = np.array(names, object)
-    values, output_names = _as_values(y, len(points), is_one_point, form)
+    values, output_names = _as_values(y, len(points), _is_one_point(told.X), form)
     fidelity = told.fidelity
     if fidelity is None and len(ledger.costs) > 1 and FIDELITY in getattr(told.X, "keys", tuple)():
         fidelity = told.X[FIDELITY]

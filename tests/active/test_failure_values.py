@@ -88,6 +88,7 @@ def test_replicates_of_one_peak_are_no_code(sampler, rng):
 def test_the_probability_of_success_follows_the_region(sampler, tmp_path):
     assert sampler().partial_fit().success_probability([[0.5, 0.5]]).tolist() == [1]
     X = np.random.default_rng(0).random((60, 2))
+    assert sampler(oracle=None).tell(X, [np.nan] * 60).success_probability(X).max() < 0.1
     model = sampler(oracle=None).tell(X, np.where(X.sum(axis=1) > 1.2, np.nan, X[:, 0]))
     probability = model.success_probability({"x0": [0.4, 0.8], "x1": [0.4, 0.8]})
     assert probability[0] > 0.95 and probability[1] < 0.05

@@ -40,7 +40,7 @@ def named(sampler):
     "parameters",
     [
         {},
-        {"outputs": ["peak", "force"], "oracle": lambda a, b: {"steps": 7} | drop(a, b)},
+        {"outputs": ["peak", "force"], "oracle": lambda a, b: {"log": "converged"} | drop(a, b)},
         {"outputs": ["peak", "force"], "oracle": lambda a, b: tuple(drop(a, b).values())},
         {"keywords": False, "oracle": lambda X: drop(*X.T)},
         {"keywords": False, "oracle": lambda X: [drop(*x) for x in X]},
@@ -70,7 +70,7 @@ def test_they_survive_the_journal_the_table_and_the_saved_model(named, tmp_path)
         )
 
 
-@pytest.mark.parametrize("missing", [np.nan, None])
+@pytest.mark.parametrize("missing", [np.nan, None, []])
 def test_a_curve_may_be_missing_even_from_the_first_run(named, missing, tmp_path):
     model = named(oracle=None, journal=tmp_path / "run.sqlite", estimator=None)
     model.tell({"a": 1.1, "b": 1.2}, {"force": missing, "peak": 3.0})
