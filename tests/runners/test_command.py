@@ -206,6 +206,22 @@ def test_the_point_on_record_is_the_one_in_the_deck(sampler):
 
 
 @pytest.mark.slow
+def test_a_curve_is_recorded_and_one_of_another_length_keeps_its_folder(sampler):
+    script = "echo PEAK $x; printf 'f\\n1\\n$x\\n' > f.csv; cat ../../more >> f.csv; true"
+    read = {"peak": r"PEAK (\S+)", "force": ("f.csv", "f")}
+    model = sampler(oracle=Command(["sh", "-c", script], read=read), distribution={"x": (1, 2)})
+    x = model.partial_fit().X_[:, 0]
+    assert list(model.output_names_) == ["peak", "force[0]", "force[1]"]
+    assert_array_equal(model.y_, np.c_[x, np.ones(10), x])
+    Path("more").write_text("3\n")
+    with pytest.raises(ValueError, match="force"):
+        model.partial_fit()
+    assert_array_equal(model.y_[:10, 0], x)
+    (kept,) = Path("runs").glob("*/f.csv")
+    assert kept.read_text().endswith("\n3\n")
+
+
+@pytest.mark.slow
 def test_a_last_number_that_never_varies_is_shown_with_its_line(sampler):
     command = Command(["echo", "stress $x0 $x1\ndone in 50 steps"])
     with pytest.warns(RuntimeWarning, match="All 5 runs gave 50.*'done in 50 steps'") as caught:
