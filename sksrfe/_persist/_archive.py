@@ -1,4 +1,4 @@
-"""Saved models, and the distribution in a journal. Reading either runs no code from the file."""
+"""Saved models, and a journal's distribution and goal. Reading them runs no code from the file."""
 
 import json
 import os
@@ -52,8 +52,8 @@ def from_text(text: str, try_out: Callable[[Any], Any] = lambda thing: None) -> 
         return thing
     except Exception as error:  # An edited tree can fail in nearly any way.
         raise ValueError(
-            f"The distribution in the journal cannot be read ({str(error)[:300]}). Restore the "
-            "journal from a copy, or give the distribution to ActiveSampler yourself."
+            f"The journal's distribution or goal cannot be read ({str(error)[:300]}). Restore the "
+            "journal from a copy, or give both to ActiveSampler yourself, with journal=."
         ) from error
 
 

@@ -105,7 +105,8 @@ def check_fields(kind: type, fields: dict[str, Any]) -> None:
 
 def defaults_of(kind: type) -> dict[str, Any]:
     """What a file from before a parameter or a dataclass field existed gets for it."""
-    defaults = dict(parameters_of(kind))
+    parameters = parameters_of(kind).items()
+    defaults = {name: value for name, value in parameters if value is not inspect.Parameter.empty}
     if dataclasses.is_dataclass(kind):
         for field in dataclasses.fields(kind):
             if field.default_factory is not dataclasses.MISSING:

@@ -15,7 +15,6 @@ from sksrfe._persist._checks import (
     integer,
     many,
     mapping,
-    never,
     none,
     number,
     numbers,
@@ -154,7 +153,6 @@ PICKLE_ONLY = {
 # Fields that could lead to code or to another file. These checks overrule any annotation.
 RESTRICTED: dict[str, dict[str, Check]] = {
     "active-sampler": {"oracle": none, "executor": none, "journal": none},
-    "run": dict.fromkeys(["journal", "plan", "entries"], never),
 }
 
 
@@ -214,7 +212,7 @@ FIELDS: dict[str, dict[str, Check]] = {
         "sample_weight_": optional(numbers),
     },
     "blended-regressor": _regressor | _self_tuning,
-    "candidates": _joint | {"candidates": array, "_levels": data},
+    "candidates": _joint | {"candidates": array},
     "categorical": {"levels": data, "weights": optional(numbers)},
     "christoffel-measure": {"_measure": anything},
     "continuous": _continuous,

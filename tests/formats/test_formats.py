@@ -58,8 +58,9 @@ def test_journal_version_2_with_its_backlog(tmp_path):
     check_labelled_run(ActiveSampler.from_journal(path))
 
 
-def test_saved_model_version_1():
-    check_labelled_run(load(HERE / "model-1.npz"))
+@pytest.mark.parametrize("path", sorted(HERE.glob("model-*.npz")), ids=lambda path: path.stem)
+def test_each_version_of_a_saved_model(path):
+    check_labelled_run(load(path))
 
 
 @pytest.mark.parametrize(
@@ -75,17 +76,15 @@ def test_pickles_version_1(name):
         assert model.tell(X, model.predict(X)).n_evaluations_ == before + 2
 
 
-def fixtures(version):
-    with lzma.open(HERE / f"everything-{version}.pickle.xz") as file:
-        return [
-            pytest.param(*entry, id=f"{version} {name}")
-            for name, entry in pickle.load(file).items()
-        ]
+def fixtures():
+    for path in sorted(HERE.glob("everything-*.pickle.xz")):
+        for name, entry in pickle.loads(lzma.decompress(path.read_bytes())).items():
+            yield pytest.param(*entry, id=f"{path.name.split('.')[0]} {name}")
 
 
 # Slow to compute, and functions of what the others show.
 DERIVED = {"moments", "own moments", "indices"}
-EVERYTHING = fixtures(1) + fixtures(2)
+EVERYTHING = list(fixtures())
 observe = runpy.run_path(HERE / "write_pickles.py")["observe"]
 
 

@@ -60,6 +60,7 @@ def check_journal(entry, folder):
     check_record(sampler, entry["record"])
     assert_allclose(sampler.pending_, pickled.pending_, rtol=1e-14)
     assert type(sampler.distribution) is type(pickled.distribution)
+    assert type(sampler.goal) is type(pickled.goal)
 
 
 @pytest.mark.parametrize("entry", entries("samplers"))

@@ -114,6 +114,8 @@ def blends(X, y):
     sampler = ActiveSampler(None, None, SQUARE, costs=[0.1, 1], random_state=0)
     yield "fidelities", sampler.tell(X, 2 * y, fidelity=0).tell(X[:8], y[:8], fidelity=1)
     yield "command", sksrfe.Command(["echo", "$a"])
+    read = {"peak": ("drop.out", r"PEAK\s+(\S+)"), "force": ("force.csv", "force_N")}
+    yield "command with files", sksrfe.Command(["echo", "@a"], read=read, marker="@")
     ends = [([[0, 0], [1, 1]], 0)]
     yield "solution", sksrfe.solve_pde({(0, 0): 1}, 2, SQUARE, ends, max_points=50, random_state=0)
 

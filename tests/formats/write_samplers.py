@@ -40,6 +40,10 @@ def number_and_curve(X):
     return {"peak": smooth(X), "force": np.outer(X[:, 0], [1, 2, 3]) + X[:, 1:]}
 
 
+def noisy_or_failed(X):
+    return {"k": np.where(X[:, 0] > 0.7, -9999, smooth(X)), "k_sigma": 0.01 + 0.02 * X[:, 1]}
+
+
 def two_numbers(X):
     return {"mass": X.sum(axis=1), "stress": np.exp(-X[:, 0]) + X[:, 1] ** 2}
 
@@ -61,6 +65,8 @@ def samplers():
     field = sksrfe.RandomField(directions @ directions.T, np.arange(14))
     yield "reduced inputs", {"distribution": field, "estimator": None}
     yield "curve", {"oracle": number_and_curve}
+    declared = {"standard_errors": {"k": "k_sigma"}, "failure_values": [-9999]}
+    yield "noise and failures", declared | {"oracle": noisy_or_failed, "estimator": None}
     yield "mixture", {"distribution": stats.dirichlet([1, 2, 3])}
     yield "mixture by name", {"distribution": {("a", "b"): stats.dirichlet([2, 2]), "c": (0, 1)}}
     angles = [sksrfe.Periodic(0, 1), sksrfe.Periodic(stats.vonmises(2))]
@@ -87,6 +93,8 @@ def answers(sampler):
     found = {"error": sampler.error_estimate_}
     if hasattr(sampler, "output_errors_"):
         found["output errors"] = list(sampler.output_errors_.values())
+    if sampler.failures_:
+        found["success"] = sampler.success_probability(sampler.X_)
     for name in ("best_", "pareto_"):
         if hasattr(sampler, name):
             found[f"{name}.x"], found[f"{name}.y"] = getattr(sampler, name)
