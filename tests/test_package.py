@@ -25,7 +25,7 @@ def test_readme_examples():
 
 # From the top down. A folder imports only from itself and from later ones.
 LAYERS = """reporting problems plotting export pde design analysis active journal runners tables
-strategies goals estimators blend members christoffel gp preprocessing solvers inputs features _persist
+strategies goals estimators blend preprocessing christoffel gp solvers inputs features _persist
 _resources _outputs _validation _typing"""
 
 

@@ -15,6 +15,7 @@ from sklearn.utils.validation import has_fit_parameter
 from sksrfe._resources import single_thread
 from sksrfe._typing import Array
 from sksrfe._validation import is_integer
+from sksrfe.blend._reduced import ReducedModel
 from sksrfe.estimators._base import Names
 from sksrfe.estimators._blended import BlendedRegressor
 from sksrfe.estimators._unwrap import Unwrapped, is_search, transformers_of
@@ -118,14 +119,14 @@ class Learner:
         gradients: Array | None = None,
         std: Array | None = None,
         coarse: Any = None,
+        start: Any = None,
     ) -> Any:
         """Fit a copy. One that can stops at a draft, until `finish` is called."""
         estimator = clone(self.template)
         if hasattr(estimator, "__sksrfe_draft__"):
             below = coarse and coarse.__sksrfe_posterior__()
-            estimator.__sksrfe_draft__(
-                coded(X), y, weights, gradients, getattr(below, "blend", below)
-            )
+            below = below.model if isinstance(below, ReducedModel) else below
+            estimator.__sksrfe_draft__(coded(X), y, weights, gradients, std, below, start)
             return estimator
         rows = self.usable(y)
         if not rows.any():
@@ -150,10 +151,24 @@ class Learner:
     def can_update(self) -> bool:
         return hasattr(self.template, "__sksrfe_update__")
 
-    def updated(self, tuned: Any, X: Array, *rest: Any) -> Any:
-        """A draft with the tuning of another; tuned anew if these rows call for it."""
-        model = copy.copy(tuned)
-        return model if model.__sksrfe_update__(coded(X), *rest[:3]) else self.fit(X, *rest)
+    def start_from(self, fitted: Any) -> Any:
+        """What a later fit, on more of the same rows, can go on from."""
+        return fitted.__sksrfe_start__() if self.can_update else None
+
+    def updated(
+        self,
+        fitted: Any,
+        X: Array,
+        y: Array,
+        weights: Array | None,
+        gradients: Array | None = None,
+        std: Array | None = None,
+    ) -> Any:
+        """A draft with the hyperparameters of another; fitted anew if these rows call for it."""
+        model = copy.copy(fitted)
+        if model.__sksrfe_update__(coded(X), y, weights, gradients, std):
+            return model
+        return self.fit(X, y, weights, gradients, std, start=self.start_from(fitted))
 
     def finish(self, fitted: Any, names: Names) -> None:
         if hasattr(fitted, "__sksrfe_finish__"):

@@ -1,6 +1,7 @@
-"""When a model is tuned anew. Between those times it only takes in the new rows.
+"""When a model is fitted anew. Between those times it only takes in the new rows.
 
-The schedule is a function of the ledger, so a resumed run keeps it.
+Each fit goes on from the Markov chains of the one before. The schedule is a function of the
+ledger, so a resumed run repeats the same fits, and reaches the same model as an unbroken one.
 """
 
 from collections.abc import Callable
@@ -10,33 +11,35 @@ from sksrfe.active._learner import Learner
 from sksrfe.journal._ledger import Ledger
 from sksrfe.journal._records import Evaluation
 
-# Tuning again before the rows have grown by this factor gains too little to see.
+# Fitting again before the rows have grown by this factor gains too little to see.
 _GROWTH = 1.2
-
-
-def tuning_rows(ledger: Ledger, data: list[Evaluation]) -> list[Evaluation]:
-    """The earliest of the results in `data`, as many as there were at the last tuning."""
-    size, counts = 0, [step.n_evaluations - step.n_failures for step in ledger.history]
-    for count in [*(count for count in counts if count < len(data)), len(data)]:
-        if count >= _GROWTH * size:
-            size = count
-    earliest = sorted(data, key=lambda e: (e.known_from or 0, e.arrival or 0, e.id))[:size]
-    return sorted(earliest, key=lambda e: e.id)
-
-
+# Chains on fewer rows than this have learned too little to be worth repeating on a resume.
+_LEAST_ROWS = 20
 # From results, and whether to weight them, to the arrays that `Learner.fit` takes.
 Arrays = Callable[..., tuple[Any, ...]]
 
 
-def _revisions(data: list[Evaluation]) -> list[tuple[int, int]]:
-    return [(e.id, e.revision) for e in data]
+def stages(ledger: Ledger, data: list[Evaluation]) -> list[list[Evaluation]]:
+    """The results of each fit that leads to the model of `data`, in order."""
+    counts, sizes = [step.n_evaluations - step.n_failures for step in ledger.history], [0]
+    for count in [*(count for count in counts if count < len(data)), len(data)]:
+        if count >= _GROWTH * sizes[-1]:
+            sizes.append(count)
+    earliest = sorted(data, key=lambda e: (e.known_from or 0, e.arrival or 0, e.id))
+    sizes = [size for size in sizes[:-1] if size >= _LEAST_ROWS] + sizes[-1:]
+    return [sorted(earliest[:size], key=lambda e: e.id) for size in sizes]
+
+
+def _revisions(data: list[Evaluation]) -> tuple[tuple[int, int], ...]:
+    return tuple((e.id, e.revision) for e in data)
 
 
 class Fits:
     """The latest fits of a run, each kept with the results that it rests on."""
 
     def __init__(self) -> None:
-        self._tuned: tuple[Any, Any] = None, None
+        self._latest: tuple[Any, Any] = None, None
+        self._starts: dict[Any, Any] = {}  # What each stage hands to the next.
         self._coarse: dict[int, tuple[Any, Any]] = {}
 
     def coarse_models(self, learner: Learner, ledger: Ledger, arrays: Arrays) -> list[Any]:
@@ -62,10 +65,16 @@ class Fits:
         """The model of these results."""
         if coarse := self.coarse_models(learner, ledger, arrays):
             return learner.fit(*arrays(data), coarse=coarse[-1])
-        first = tuning_rows(ledger, data) if learner.can_update else data
-        key = _revisions(first), learner.signature, weighting
-        if key != self._tuned[0]:
-            self._tuned = key, learner.fit(*arrays(first))
-        if len(first) == len(data):
-            return self._tuned[1]
-        return learner.updated(self._tuned[1], *arrays(data))
+        steps = stages(ledger, data) if learner.can_update else [data]
+        key: Any = learner.signature, weighting
+        starts, start = {}, None
+        for rows in steps:
+            key = key, _revisions(rows)
+            if key != self._latest[0] and (key not in self._starts or rows is steps[-1]):
+                self._latest = key, learner.fit(*arrays(rows), start=start)
+                self._starts[key] = learner.start_from(self._latest[1])
+            start = starts[key] = self._starts[key]
+        self._starts = starts
+        if len(steps[-1]) == len(data):
+            return self._latest[1]
+        return learner.updated(self._latest[1], *arrays(data))

@@ -1,1 +1,1 @@
-"""Testing, weighing and merging members."""
+"""The default model: a few kinds of surrogate, and the rule that weighs them."""

@@ -1,92 +1,94 @@
-"""A blend as one sum of waves: exactly if its members are waves, and otherwise as a copy."""
+"""A blend as one Fourier expansion: exactly if its members are such, and otherwise as a copy."""
 
 from dataclasses import dataclass
-from typing import Any, cast
 
 import numpy as np
 
 from sksrfe._persist import Stored
-from sksrfe._resources import single_thread
+from sksrfe._resources import affordable, single_thread
 from sksrfe._typing import Array
-from sksrfe.blend._blend import Blend, columns_of, typical_points
-from sksrfe.blend._envelope import Envelope
-from sksrfe.blend._part import Part, Voice
+from sksrfe.blend._blend import N_ERROR_POINTS, Blend, Group
+from sksrfe.blend._expansion import ExpansionSurrogate
+from sksrfe.blend._fourier import FourierFit
+from sksrfe.blend._mixture import Mixture
 from sksrfe.blend._projection import project
 from sksrfe.features._atoms import Atoms
 from sksrfe.features._expansion import Expansion
 from sksrfe.inputs._joint import Distribution
-from sksrfe.members._domain import Domain
+from sksrfe.preprocessing._domain import Domain
 from sksrfe.solvers._data import Data
 
-# The copy is fitted at this many points per row, within these bounds.
-_POINTS_PER_ROW, _N_POINTS = 15, (1800, 3900)
-# Points that check it.
-_N_CHECKS = 1000
-# It stops at this share of the blend's error, which then grows by 6%.
+# The copy is fitted at this many points per row, and at 1,800 to 3,900 in all.
+_POINTS_PER_ROW = 15
+# The copy stops at this share of the blend's error, which then grows by 6%.
 _TOLERANCE = 0.35
-# Noise is no excuse for a loose copy: the error counts as no more than this over the root of n.
-_LOOSEST = 1.0
-# The copy does not chase the blend where its variance is this many times the usual one, and above
-# that share of the output's.
-_UNSURE, _LOST = 100, 0.01
-# Very slow waves could build a polynomial only with huge coefficients, so an input's waves are
-# at least this fast, times the root of its share of the activity.
-_SLOWEST = 0.3
-# Atoms, and their real coefficients after the constant's.
+# Features, and their real coefficients after the constant's.
 Sum = tuple[Atoms, Array]
-
-
-def _is_waves(voice: Voice) -> bool:
-    return hasattr(voice.member, "amplitudes") and voice.view.is_raw
-
-
-def _stays_inside(voice: Voice) -> bool:
-    """Whether the waves are too small ever to meet their envelope."""
-    (*waves, constant), envelope = (
-        cast(Any, voice.member).amplitudes,
-        cast(Envelope, voice.envelope),
-    )
-    reach = np.hypot(*np.split(np.reshape(waves, (-1, len(constant))), 2)).sum(axis=0)
-    return bool(np.all(np.abs(constant - envelope.level) + reach <= envelope.least_room))
 
 
 def _joined(a: Sum, b: Sum) -> Sum:
     return a[0] + b[0], np.vstack([a[1][0] + b[1][0], a[1][1:], b[1][1:]])
 
 
-def _own_waves(voice: Voice, d: int) -> Sum:
-    member, output = cast(Any, voice.member), voice.view.output
-    frequencies = np.zeros((len(member.frequencies), d))
-    frequencies[:, voice.view.inputs.columns] = member.frequencies
-    amplitudes = member.amplitudes
-    coef = np.vstack(
-        [output.inverse(amplitudes[-1]), amplitudes[:-1] * output.slope(amplitudes[-1])]
-    )
-    return Atoms.of("trig", frequencies), voice.share * coef
-
-
-def _copied(part: Part, known: Sum, domain: Domain, strictness: float) -> Sum:
-    """Waves that stand in for what `known` leaves of a part."""
-    data, checks = domain.data, domain.typical(_N_CHECKS)
-    X, weights = domain.covering(int(np.clip(_POINTS_PER_ROW * len(data), *_N_POINTS)))
-    error = min(np.sqrt(part.moments(checks)[1].mean()), _LOOSEST / np.sqrt(len(data)))
-    variance = part.moments(X)[1].mean(axis=1)
-    weights = weights / np.clip(variance / max(_UNSURE * np.median(variance), _LOST), 1, 1e12)
-    Z, check_Z = ((A - data.center) / data.scale for A in (X, checks))
-    rest = [
-        part.predict(A) - known[1][0] - known[0](B).T @ known[1][1:]
-        for A, B in ((X, Z), (checks, check_Z))
+def _fourier_members(group: Group) -> list[tuple[float, ExpansionSurrogate, FourierFit]]:
+    """The members that are Fourier expansions of the untransformed data, with their weights."""
+    if not isinstance(mixture := group.surrogate, Mixture):
+        return []
+    return [
+        (weight, member, member.fit)
+        for weight, member in zip(mixture.weights.tolist(), mixture.members, strict=True)
+        if isinstance(member, ExpansionSurrogate) and isinstance(member.fit, FourierFit)
+        if member.transforms.is_identity and not np.isfinite(member.bounds).any()
     ]
-    scales, activity = np.zeros(len(data.center)), part.activity
-    scales[part.natural.inputs.columns] = np.maximum(
-        activity, _SLOWEST * np.sqrt(activity / activity.max())
+
+
+def _stays_in_envelope(member: ExpansionSurrogate, fit: FourierFit) -> bool:
+    reach = np.hypot(*np.split(fit.amplitudes[:-1], 2)).sum(axis=0)
+    offset = np.abs(fit.amplitudes[-1] - member.envelope.level)
+    return bool(np.all(offset + reach <= member.envelope.room))
+
+
+def _is_whole(group: Group) -> bool:
+    """Whether its Fourier members hold all its weight."""
+    return sum(weight for weight, *_ in _fourier_members(group)) > 1 - 1e-9
+
+
+def _own_features(group: Group, d: int) -> Sum:
+    total = Atoms.of("trig", np.empty((0, d))), np.zeros((1, len(group.outputs)))
+    for weight, member, fit in _fourier_members(group):
+        frequencies, output = np.zeros((len(fit.frequencies), d)), member.transforms.output
+        frequencies[:, member.transforms.inputs.columns] = fit.frequencies
+        constant, amplitudes = fit.amplitudes[-1], fit.amplitudes[:-1]
+        coef = np.vstack([output.inverse(constant), amplitudes * output.slope(constant)])
+        total = _joined(total, (Atoms.of("trig", frequencies), weight * coef))
+    return total
+
+
+def _copied(group: Group, known: Sum, domain: Domain, strictness: float) -> Sum:
+    """Fourier features fitted to what `known` leaves of a group's prediction."""
+    data, checks, surrogate = domain.data, domain.typical(N_ERROR_POINTS // 2), group.surrogate
+    X, weights = domain.covering(int(np.clip(_POINTS_PER_ROW * len(data), 1800, 3900)))
+    moments = [surrogate.moments(points) for points in (X, checks)]
+    error, variance = np.sqrt(moments[1].variance.mean()), moments[0].variance.mean(axis=1)
+    # The copy does not follow the blend where that knows next to nothing.
+    weights = weights / np.clip(variance / max(100 * np.median(variance), 0.01), 1, 1e12)
+    Z, check_Z = ((points - data.center) / data.scale for points in (X, checks))
+    rest = [
+        moment.mean - known[1][0] - known[0](points).T @ known[1][1:]
+        for moment, points in zip(moments, (Z, check_Z), strict=True)
+    ]
+    # Very low frequencies could build a polynomial only with huge coefficients.
+    scales, own = np.zeros(len(data.center)), group.tuning.inverse_length_scales
+    scales[group.tuning.transforms.inputs.columns] = np.maximum(own, 0.3 * np.sqrt(own / own.max()))
+    tolerance = max(_TOLERANCE * strictness * min(error, len(data) ** -0.5), 1e-12)
+    periods = None if domain.distribution is None else domain.distribution.periods / data.scale
+    return project(
+        (Z, rest[0], weights), (check_Z, rest[1]), scales, tolerance, domain.rng, periods
     )
-    tolerance = max(_TOLERANCE * strictness * error, 1e-12)
-    return project((Z, rest[0], weights), (check_Z, rest[1]), scales, tolerance, domain.rng)
 
 
 @dataclass
-class Merger(Stored):
+class Merger(Stored, tag="merger"):
     """Makes the expansion on first use. `data` holds the rows that the members saw."""
 
     blend: Blend
@@ -98,27 +100,27 @@ class Merger(Stored):
 
     @property
     def is_exact(self) -> bool:
-        parts = self.blend.parts
-        plain = not (np.isfinite(self.blend.limits).any() or any(p.is_corrected for p in parts))
-        return plain and all(_is_waves(v) and _stays_inside(v) for p in parts for v in p.voices)
+        groups = self.blend.groups
+        return not np.isfinite(self.blend.limits).any() and all(
+            _is_whole(group) and all(_stays_in_envelope(*m[1:]) for m in _fourier_members(group))
+            for group in groups
+        )
 
-    def waves(self, strictness: float = 1.0) -> Sum:
+    def features(self, strictness: float = 1.0) -> Sum:
         """The blend's standardised outputs as a sum over the standardised inputs."""
         blend, data = self.blend, self.data
-        width, d = sum(map(len, blend.outputs)) + 1, len(data.center)
+        width, d = sum(len(group.outputs) for group in blend.groups) + 1, len(data.center)
         whole, start = (Atoms.of("trig", np.empty((0, d))), np.zeros((1, width))), 0
-        for part, outputs in zip(blend.parts, blend.outputs, strict=True):
-            own = whole[0][:0], np.zeros((1, len(outputs)))
-            for voice in filter(_is_waves, () if part.is_corrected else part.voices):
-                own = _joined(own, _own_waves(voice, d))
-            if part.is_corrected or not all(map(_is_waves, part.voices)):
+        for group in blend.groups:
+            own = _own_features(group, d)
+            if not _is_whole(group):
                 rng = np.random.default_rng([self.seed, 2])
-                domain = Domain(columns_of(data, outputs), self.distribution, rng)
+                domain = Domain(data.outputs(group.outputs), self.distribution, rng)
                 with single_thread():
-                    own = _joined(own, _copied(part, own, domain, strictness))
+                    own = _joined(own, _copied(group, own, domain, strictness))
             coef = np.zeros((len(own[1]), width))
-            coef[:, start : start + len(outputs)] = own[1]
-            whole, start = _joined(whole, (own[0], coef)), start + len(outputs)
+            coef[:, start : start + len(group.outputs)] = own[1]
+            whole, start = _joined(whole, (own[0], coef)), start + len(group.outputs)
         coef = whole[1][:, blend.source] * (blend.factor / blend.units)
         coef[0] += (blend.offset - data.y_center) / blend.units
         return whole[0], coef
@@ -129,12 +131,14 @@ class Merger(Stored):
     @property
     def expansion(self) -> Expansion:
         if self.made is None:
-            self.made = self.expansion_of(*self.waves())
+            self.made = self.expansion_of(*self.features())
         return self.made
 
     @property
     def points(self) -> Array:
-        return typical_points(self.data, self.distribution, self.seed)
+        """Typical points, at which an expansion is compared with the blend."""
+        domain = Domain(self.data, self.distribution, np.random.default_rng([self.seed, 1]))
+        return domain.typical(affordable(N_ERROR_POINTS, self.data.y.shape[1]))
 
     def gap(self, expansion: Expansion) -> Array:
         """The RMS difference between an expansion and the blend, by output."""

@@ -1,4 +1,4 @@
-"""Turning a function that is cheap to evaluate into a sparse sum of waves.
+"""Turning a function that is cheap to evaluate into a sparse Fourier expansion.
 
 This is order-recursive pursuit by blocks, on a dictionary that is drawn anew for each block
 from variations on the frequencies that have helped so far.
@@ -9,7 +9,7 @@ from scipy import linalg
 
 from sksrfe._typing import Array
 from sksrfe.features._atoms import Atoms
-from sksrfe.features._spectrum import draw_frequencies
+from sksrfe.features._spectrum import draw_frequencies, harmonics
 from sksrfe.solvers._dictionary import Dictionary, squared_norms
 from sksrfe.solvers._least_squares import design
 
@@ -150,11 +150,12 @@ def project(
     scales: Array,
     tolerance: float,
     rng: np.random.Generator,
+    periods: Array | None = None,
 ) -> tuple[Atoms, Array]:
-    """Add waves until the RMS error on `test` is within tolerance, or `train` can carry no more.
+    """Add Fourier features until the RMS error on `test` is within tolerance, or `train` can carry no more.
 
     Each holds points and values, and `train` weights too. Returns the atoms, and their real
-    coefficients after the constant's.
+    coefficients after the constant's. An input with a non-zero entry in `periods` is exactly periodic.
     """
     fit, (checks, truth) = Projection(*train, len(train[0]) * _ATOMS_PER_TEN // 10, tolerance), test
     rows, best = np.ones((1, len(checks))), None
@@ -166,6 +167,7 @@ def project(
         if errors.mean() < tolerance**2 or fit.size == fit.capacity or not fit.error():
             break
         frequencies = _variations(fit.atoms.frequencies, fit.merit, scales, _CANDIDATES, rng)
+        frequencies = frequencies if periods is None else harmonics(frequencies, periods)
         fit.grow(Atoms.of("trig", frequencies), rng)
         rows = np.vstack([rows, design(fit.atoms[len(rows) - 1 :], checks, False)])
     assert best is not None

@@ -1,63 +1,68 @@
-"""A blend of a few components, as a function of the many columns behind them."""
+"""A model of a few principal components, as a function of the many inputs behind them."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
-from sksrfe.blend._blend import Blend
-from sksrfe.blend._fields import Field
+from sksrfe.blend._model import Model
+from sksrfe.blend._surrogate import Sampler
 from sksrfe.inputs._reduction import Reduction
 
 
 @dataclass(frozen=True)
-class Reduced(Stored):
-    blend: Blend
+class ReducedModel(Stored, tag="reduced-model"):
+    """Its error bars widen at points that lie off the components."""
+
+    model: Model
     reduction: Reduction
-    doubts = None  # They lie among the scores, where no run can be placed.
-
-    @property
-    def parts(self) -> tuple[Any, ...]:
-        return self.blend.parts
-
-    @property
-    def part_of(self) -> Array:
-        return self.blend.part_of
-
-    @property
-    def limits(self) -> tuple[Array, Array]:
-        return self.blend.limits
-
-    def predict(self, X: Array) -> Array:
-        return self.blend.predict(self.reduction(X))
-
-    def select(self, columns: Array) -> "Reduced":
-        return Reduced(self.blend.select(columns), self.reduction)
+    spread: Array  # The outputs' standard deviations.
 
     def learns(self, column: int) -> bool:
-        return self.blend.learns(column)
+        return self.model.learns(column)
 
-    def with_std(self, X: Array, noise: bool = True) -> tuple[Array, Array]:
-        mean, std = self.blend.with_std(self.reduction(X), noise)
-        return mean, np.hypot(std, self.reduction.doubt(X) * np.abs(self.blend.factor))
+    def select(self, columns: Array) -> "ReducedModel":
+        return replace(self, model=self.model.select(columns), spread=self.spread[columns])
+
+    def predict(self, X: Array) -> Array:
+        return self.model.predict(self.reduction(X))
 
     def gradient(self, X: Array) -> Array:
-        return self.reduction.pulled(self.blend.gradient(self.reduction(X)))
+        return self.reduction.pulled(self.model.gradient(self.reduction(X)))
 
-    def part_errors(self, X: Array) -> Array:
-        return self.blend.part_errors(self.reduction(X))
+    def with_std(self, X: Array, noise: bool = True) -> tuple[Array, Array]:
+        mean, std = self.model.with_std(self.reduction(X), noise)
+        return mean, np.hypot(std, self.reduction.doubt(X) * self.spread)
 
-    def inherited(self, X: Array) -> float:
-        return self.blend.inherited(self.reduction(X))
+    def is_noisy(self, column: int, X: Array) -> bool:
+        return self.model.is_noisy(column, self.reduction(X))
 
-    def covariance(self, X: Array, mass: Array) -> tuple[Array, Array]:
-        return self.blend.covariance(self.reduction(X), mass)
+    def sampler(self, n_draws: int, noise: bool, rng: np.random.Generator) -> Sampler:
+        inner = self.model.sampler(n_draws, noise, rng)
+
+        def sample(X: Array, gains: Array | float) -> Array:
+            draws, off = inner(self.reduction(X), gains), self.reduction.doubt(X) * self.spread
+            if not off.any():
+                return draws
+            mean, std = self.model.with_std(self.reduction(X), noise)
+            widening = np.hypot(std, off) / (std + 1e-300) * (std > 0)
+            return mean[:, :, None] + widening[:, :, None] * (draws - mean[:, :, None])
+
+        return sample
 
     def correlation(self, X: Array, mass: Array, output: int) -> tuple[Array, Array]:
-        return self.blend.correlation(self.reduction(X), mass, output)
+        return self.model.correlation(self.reduction(X), mass, output)
 
-    def field(self, n_draws: int, noise: bool, rng: np.random.Generator) -> Field:
-        field = self.blend.field(n_draws, noise, rng)
-        return lambda X: field(self.reduction(X))
+    def covariance(self, X: Array, mass: Array) -> tuple[Array, Array]:
+        return self.model.covariance(self.reduction(X), mass)
+
+    def group_errors(self, X: Array) -> Array:
+        return self.model.group_errors(self.reduction(X))
+
+    def inherited(self, X: Array) -> float:
+        return self.model.inherited(self.reduction(X))
+
+    def outlier_checks(self, tried: Array) -> tuple[Array, Array]:
+        """None: they lie among the components, where no run can be placed."""
+        return tried[:0], tried[:0]

@@ -25,7 +25,6 @@ from sksrfe._persist._archive import save_model
 from sksrfe._resources import chunks, single_thread
 from sksrfe._typing import Array
 from sksrfe._validation import column_names, entropy_of, has_named_inputs, is_clean, points_by_name
-from sksrfe.blend._slopes import without_wrong_gradients
 from sksrfe.estimators._listing import LazyEstimator
 from sksrfe.estimators._selection import gradient_of_output, predict_output
 from sksrfe.estimators._unwrap import Unwrapped
@@ -35,6 +34,7 @@ from sksrfe.inputs._labels import Coded, Levels, check_points, coded, encode, le
 from sksrfe.inputs._parse import aligned, as_distribution
 from sksrfe.inputs._reach import Reach
 from sksrfe.inputs._reduction import ReducedError, Reduction, reduction_for
+from sksrfe.preprocessing._gradient_check import without_wrong_gradients
 from sksrfe.solvers._data import Data, check_weights, filled
 
 # Those of the inputs and of the outputs.

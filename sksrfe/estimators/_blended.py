@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sksrfe._resources import single_thread
 from sksrfe._typing import Array
-from sksrfe.blend._blend import with_more_rows
+from sksrfe.blend._many_rows import with_more_rows
 from sksrfe.blend._merge import Merger
 from sksrfe.estimators._base import Names, waves_in_units
 from sksrfe.estimators._self_tuning import SelfTuning

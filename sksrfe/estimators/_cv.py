@@ -7,8 +7,8 @@ from sklearn import get_config
 
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
-from sksrfe.blend._blend import Blend
 from sksrfe.blend._merge import Merger
+from sksrfe.blend._model import Model
 from sksrfe.estimators._base import ExpansionRegressor, Names
 from sksrfe.estimators._self_tuning import SelfTuning
 from sksrfe.solvers._data import Data
@@ -19,7 +19,7 @@ from sksrfe.solvers._least_squares import corrected
 class CopyError(Stored):
     """The blend's error bars, widened by the error of its copy."""
 
-    blend: Blend
+    blend: Model
     added: Array
     gain: Array | float = 1.0
 
@@ -103,16 +103,16 @@ class SparseRandomFeatureRegressorCV(ExpansionRegressor, SelfTuning):
     def _merge(self) -> None:
         merger, surplus = self._merger, tuple(self._surplus or ())
         n_rows = sum(map(len, surplus)) if surplus else len(merger.data)
-        atoms, coef = merger.waves(strictness=np.sqrt(len(merger.data) / n_rows))
+        atoms, coef = merger.features(strictness=np.sqrt(len(merger.data) / n_rows))
         errors = CopyError(merger.blend, merger.gap(merger.expansion_of(atoms, coef)))
-        self.error_estimate_ = self._estimate(errors.added)
+        self._estimate(errors.added)
         if surplus:
             surplus = tuple(rows[~np.isnan(rows.y).any(axis=1)] for rows in surplus)
-        if surplus and merger.blend.parts and all(map(len, surplus)):
+        if surplus and self.__sksrfe_posterior__() and all(map(len, surplus)):
             memory = get_config()["working_memory"] * 2**20
             coef, tested = corrected(atoms, coef, surplus[0].rows, surplus[1].rows, memory)
             expected = np.mean((errors.std(surplus[1].X) / merger.blend.units) ** 2, axis=0)
             errors = CopyError(merger.blend, errors.added, np.sqrt(tested / (expected + 1e-300)))
-            self.error_estimate_ *= float(np.sqrt(tested.sum() / (expected.sum() + 1e-300)))
+            self._take_errors(self.column_errors_ * errors.gain)
         self._adopt(merger.expansion_of(atoms, coef), errors, merger.data.y_scale)
         self._surplus, self._merged = None, True

@@ -1,1 +1,1 @@
-"""Gaussian processes on arrays: kernels, their evidence, and the posterior."""
+"""One Gaussian process on arrays: its kernel, priors, likelihood, sampler and posterior."""

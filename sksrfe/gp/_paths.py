@@ -13,16 +13,12 @@ Paths = Callable[[Array], Array]
 N_PATHS = 256
 
 
-def waves(frequencies: Array, rng: np.random.Generator) -> Paths:
-    """Paths of unit variance with this spectrum [Rahimi2007]."""
-    weights = rng.normal(0, len(frequencies) ** -0.5, (2 * len(frequencies), N_PATHS))
-    return lambda U: cis(U @ frequencies.T).view(float) @ weights
-
-
 def smooth_paths(d: int, frequency: float, rng: np.random.Generator) -> Paths:
-    """Paths for an error of which only the rough length scale is known."""
+    """Random Fourier paths [Rahimi2007], for an error with only a roughly known length scale."""
     sizes = frequency * np.exp(rng.uniform(-1.5, 0.5, (N_PATHS // 2, 1)))
-    return waves(sizes * rng.normal(size=(N_PATHS // 2, d)), rng)
+    frequencies = sizes * rng.normal(size=(N_PATHS // 2, d))
+    weights = rng.normal(0, len(frequencies) ** -0.5, (2 * len(frequencies), N_PATHS))
+    return lambda Z: cis(Z @ frequencies.T).view(float) @ weights
 
 
 def normalised(values: Array) -> Array:
@@ -30,7 +26,7 @@ def normalised(values: Array) -> Array:
     return values / (np.sqrt(np.mean(values**2, axis=1, keepdims=True)) + 1e-300)
 
 
-def combined(features: Callable[[Array], Array], rng: np.random.Generator) -> Paths:
+def linear_paths(features: Callable[[Array], Array], rng: np.random.Generator) -> Paths:
     """Sums of these features, with standard normal weights."""
     seed = rng.integers(2**32)
 

@@ -95,7 +95,7 @@ def reduction_for(
         back = factor.T / inputs.scale
         scores = Product([Normal(stats.norm(), 0, 1)] * inputs.n_latent, None)
         return Reduction(inputs.center, inputs.scale, np.linalg.pinv(back), back, 1e-7), scores
-    if d <= _MANY or (inputs and inputs.marginals is not None):
+    if d <= _MANY or (inputs and (inputs.marginals is not None or inputs.periods.any())):
         return None
     typical = inputs.sample(_MOST_ROWS, np.random.default_rng(0)) if inputs else X
     typical = typical[:: -(-len(typical) // _MOST_ROWS)]

@@ -78,6 +78,7 @@ class Data(Stored):
     # Derivatives by row, output and input, NaN where unknown: of y in X, and of Y in Z.
     g: Array | None = None
     G: Array | None = None
+    std: Array | None = None  # The results' standard errors, NaN where unknown.
 
     @classmethod
     def prepare(
@@ -159,6 +160,53 @@ class Data(Stored):
             replace(self, g=g, G=g * units) if known[:-1].any() else replace(self, g=None, G=None)
         )
 
+    def with_std(self, given: Array | None, row_of: Array | None = None) -> "Data":
+        """`given` holds the standard errors of the rows that `row_of` maps here."""
+        if given is None or np.isnan(given).all():
+            return self
+        std = np.full((len(self) + 1, given.shape[1]), np.nan)
+        np.fmax.at(std, self.row_of if row_of is None else row_of, given)
+        return replace(self, std=std[:-1])
+
+    def without(self, dropped: Array, distribution: Distribution | None) -> "Data":
+        """The other rows, standardised anew."""
+        if not dropped.any():
+            return self
+        kept, place = self[~dropped], np.where(dropped, -1, np.cumsum(~dropped) - 1)
+        new, order = (
+            self.remade(kept.X, kept.y, kept.weights, place, distribution),
+            np.arange(len(kept)),
+        )
+        return new.with_gradients(kept.g, order).with_std(kept.std, order)
+
+    def outputs(self, columns: Array) -> "Data":
+        """Some outputs, over their deviation so that no square overflows, where all are known."""
+        units = self.y_scale[columns]
+        data = replace(
+            self,
+            y=self.y[:, columns] / units,
+            Y=self.Y[:, columns],
+            g=None if self.g is None else self.g[:, columns] / units[:, None],
+            G=None,
+            std=None if self.std is None else self.std[:, columns] / units,
+        )
+        data = data[~np.isnan(data.y).any(axis=1)]
+        return data if data.std is None or np.any(data.std > 0) else replace(data, std=None)
+
+    @property
+    def point_of(self) -> Array:
+        """The number of each row's point. Replicates are adjacent rows."""
+        return np.cumsum(np.r_[False, np.any(self.X[1:] != self.X[:-1], axis=1)])
+
+    @property
+    def n_points(self) -> int:
+        return int(self.point_of[-1]) + 1
+
+    @property
+    def has_replicates(self) -> bool:
+        """Whether some point has different results."""
+        return self.n_points < len(self)
+
     @property
     def functionals(self) -> tuple[Array, Array, Array, Array]:
         """`rows`, and below them each derivative that all outputs have; then its input, or -1."""
@@ -180,7 +228,9 @@ class Data(Stored):
         return len(self.Z)
 
     def __getitem__(self, rows: Any) -> "Data":
-        by_row = {name: getattr(self, name) for name in ("X", "y", "Z", "Y", "weights", "g", "G")}
+        by_row = {
+            name: getattr(self, name) for name in ("X", "y", "Z", "Y", "weights", "g", "G", "std")
+        }
         return replace(self, **{name: A[rows] for name, A in by_row.items() if A is not None})
 
     def at_most(self, n: int, rng: np.random.Generator) -> "Data":

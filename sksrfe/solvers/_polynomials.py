@@ -11,8 +11,10 @@ import numpy as np
 
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
+from sksrfe.solvers._data import Data
 from sksrfe.solvers._dictionary import squared_norms
 from sksrfe.solvers._greedy import Span
+from sksrfe.solvers._refine import principal_outputs
 
 # A term is its (input, degree) pairs, in order.
 Term = tuple[tuple[int, int], ...]
@@ -28,6 +30,8 @@ _MANY_INPUTS = 12
 _OVERSHOOT = 12
 # The most numbers that the candidates may hold.
 _MOST_ENTRIES = 2**23
+# With more terms than this, or than half the rows, the selection fits its rows by chance.
+MOST_TERMS = 150
 
 
 @dataclass(frozen=True)
@@ -146,3 +150,11 @@ def select_terms(
         inputs = range(d) if open_to_all else sorted({j for term in chosen for j, _ in term})
         offered = list(_neighbours(terms[best], list(inputs)))
     return chosen[: np.argmin(costs) + 1]
+
+
+def sparse_terms(data: Data, typical: Array, price: float) -> tuple[Polynomials, Array, Array]:
+    """The family that suits `typical` points, and the packed terms that the data select."""
+    family = Polynomials.for_points(np.vstack([typical, data.Z]))
+    Z, Y, weights, along = data.functionals
+    rows = Z, principal_outputs(Y), weights, along
+    return family, *packed(select_terms(family, rows, min(MOST_TERMS, len(Z) // 2), price))

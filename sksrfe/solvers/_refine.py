@@ -259,8 +259,8 @@ class Tangent(Stored):
         return np.hstack([linear @ self.linear_factor, moving @ self.frequency_factor])
 
 
-def refine(waves: Waves, n_steps: int, pooling: float) -> Waves:
-    """Alternate steps and updates of the priors, until neither changes much."""
+def refine(waves: Waves, n_steps: int, pooling: float, prune: bool = True) -> Waves:
+    """Alternate steps and updates of the priors, until neither changes much; then prune."""
     damping = _FIRST_DAMPING * waves.priors.noise
     for _ in range(-(-n_steps // _STEPS_PER_UPDATE)):
         if not len(waves.spread):
@@ -275,7 +275,7 @@ def refine(waves: Waves, n_steps: int, pooling: float) -> Waves:
         waves = waves.reestimated(pooling)
         if stalled and abs(np.log(waves.priors.noise / before.priors.noise)) < _STALLED_NOISE:
             break
-    return waves.reestimated(pooling, prune=True) if len(waves.spread) else waves
+    return waves.reestimated(pooling, prune=True) if prune and len(waves.spread) else waves
 
 
 def principal_outputs(Y: Array, limit: int = _N_PRINCIPAL) -> Array:

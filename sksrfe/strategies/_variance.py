@@ -1,7 +1,7 @@
-"""Christoffel sampling for a blend: each point lowers the mean posterior variance the most.
+"""Greedy integrated variance reduction: each point lowers the mean posterior variance the most.
 
-That variance is the ridge-regularised Christoffel function of the members' tangent spaces,
-under the data so far.
+That variance is a ridge-regularised Christoffel function, so this is the default model's form of
+Christoffel sampling.
 """
 
 from dataclasses import dataclass
@@ -11,20 +11,24 @@ import numpy as np
 
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
-from sksrfe.blend._outliers import NEARBY
 from sksrfe.christoffel._density import Measure
 from sksrfe.christoffel._selection import least_variance
 from sksrfe.estimators._unwrap import Unwrapped
 from sksrfe.inputs._joint import Distribution
-from sksrfe.strategies._fresh import Sieve, source_of
+from sksrfe.strategies._fresh import CandidateFilter, source_of
 from sksrfe.strategies._protocol import Known, Options, Proposal, Streams
+from sksrfe.strategies._replicates import is_stochastic, noise_test
 
-# Draws among which points are selected: some for any batch, and so many per point, up to a limit.
-_LEAST_CANDIDATES, _CANDIDATES_PER_POINT, _MOST_CANDIDATES = 200, 20, 1600
+# The candidates among which points are selected: this many per point, and 400 to 1,200 in all.
+_CANDIDATES_PER_POINT = 25
 # Draws that set the level of the variance; the measure needs it only roughly.
 _N_TYPICAL = 500
 # Selection costs (candidates)^2 a point, so a larger batch takes the rest from the measure.
 _MAX_SELECTED = 400
+# The variance has no bound where runs fail, so no weight would keep points out: this cut does.
+_LEAST_SUCCESS = 0.3
+# A replicate measures the noise and adds nothing to the cost of a fit, so its gain counts extra.
+_REPLICATE_BONUS = 1.05
 
 
 @dataclass
@@ -47,7 +51,12 @@ class RootDensity(Stored):
         return np.sqrt(np.mean(ratios.reshape(len(X), -1) ** 2, axis=1))
 
     def errors(self, X: Array) -> Array:
-        return self.posterior.part_errors(self.inner(X)) * self.stretch(X)[:, None] ** 2
+        return self.posterior.group_errors(self.inner(X)) * self.stretch(X)[:, None] ** 2
+
+    def noise(self, X: Array) -> Array:
+        """Each point's noise, as a share of its predictive variance summed over the outputs."""
+        whole, clean = (self.posterior.with_std(self.inner(X), noise)[1] for noise in (True, False))
+        return np.nansum(1 - (clean / (whole + 1e-300)) ** 2, axis=1, where=whole > clean)
 
     def __call__(self, X: Array) -> Array:
         return np.sqrt(
@@ -56,15 +65,14 @@ class RootDensity(Stored):
 
 
 def checks_of(model: Unwrapped, distribution: Distribution, known: Known) -> Array:
-    """A point next to each doubtful result, to tell a bad run from a narrow peak."""
-    doubts, none = model.last.__sksrfe_posterior__().doubts, known.done[:0]
-    if doubts is None or model.transformers or distribution.candidates is not None:
-        return none
-    free = [margin is None or margin.values() is None for margin in distribution.margins]
-    X = (doubts.X + NEARBY * (doubts.nearest - doubts.X) * free)[doubts.unsettled]
+    """A point next to each suspected outlier, to tell a bad run from a narrow peak."""
+    if model.transformers or distribution.candidates is not None:
+        return known.done[:0]
     # A check that is pending, or that failed, is not made again.
-    tried = doubts.closeness(np.vstack([known.pending, known.failed])).any(axis=0)[doubts.unsettled]
-    return X[~tried & np.isfinite(distribution.logpdf(X))] if len(X) else none
+    tried = np.vstack([known.pending, known.failed])
+    outliers, checks = model.last.__sksrfe_posterior__().outlier_checks(tried)
+    X = np.where([m is None or m.values() is None for m in distribution.margins], checks, outliers)
+    return X[np.isfinite(distribution.logpdf(X))] if len(X) else X
 
 
 @dataclass
@@ -89,29 +97,45 @@ class VarianceStrategy:
         root.mean_errors = root.errors(typical).mean(axis=0) + 1e-300
         return Measure(root, distribution, gram=np.ones((1, 1)))
 
+    def _candidates(
+        self, measure: Measure, n: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Points from the measure, and the share of the distribution that each stands for."""
+        wanted = int(np.clip(_CANDIDATES_PER_POINT * n, 400, 1200))
+        if self.options.chain is None:
+            return measure.candidates(wanted, rng)
+        drawn = measure.walk(wanted, self.options.chain, rng).draws
+        X, counts = np.unique(drawn, axis=0, return_counts=True)
+        return X, counts / measure.density(X)
+
     def propose(self, model: Any, known: Known, n: int, streams: Streams) -> Proposal:
-        options, sieve, rng = self.options, Sieve(known, self.options), streams(0)
+        options, screen, rng = self.options, CandidateFilter(known, self.options), streams(0)
         if model is None or (measure := self.measure(model)) is None:
-            return Proposal(sieve.fresh(options.distribution.stratified, n, rng))
-        checks = checks_of(Unwrapped.of(model), options.distribution, known)
-        checks = checks[sieve.is_new(checks)][: (n + 1) // 2]
-        size = min(n - len(checks), _MAX_SELECTED)
-        wanted = min(_LEAST_CANDIDATES + _CANDIDATES_PER_POINT * size, _MOST_CANDIDATES)
-        if options.chain is None:
-            X, mass = measure.candidates(wanted, rng)
-        else:
-            drawn = measure.walk(wanted, options.chain, rng).draws
-            X, counts = np.unique(drawn, axis=0, return_counts=True)
-            mass = counts / measure.density(X)
-        promise = sieve.promise(X)
-        mass, appeal = mass * promise, promise * sieve.is_new(X)
-        pending = np.vstack([known.pending, checks])[-2 * _MAX_SELECTED :]
-        X, nothing = np.vstack([pending, X]), np.zeros(len(pending))
-        mass, appeal = np.r_[nothing, mass / (mass.sum() + 1e-300)], np.r_[nothing, appeal]
+            return Proposal(screen.fresh(options.distribution.stratified, n, rng))
         root: Any = measure.space
+        checks = checks_of(Unwrapped.of(model), options.distribution, known)
+        checks = np.vstack(
+            [checks[screen.is_new(checks)], noise_test(known, root.noise(known.done))]
+        )
+        checks = checks[: (n + 1) // 2]
+        size = min(n - len(checks), _MAX_SELECTED)
+        X, mass = self._candidates(measure, size, rng)
+        success = screen.success_weight(X)
+        success[success < _LEAST_SUCCESS * success.max()] = 0
+        mass, appeal = mass * success, success * screen.is_new(X)
+        # Pending points count as chosen. Under noise, finished ones are candidates too.
+        pending = np.vstack([known.pending, checks])[-2 * _MAX_SELECTED :]
+        again = np.unique(known.done[-_MAX_SELECTED:], axis=0) if is_stochastic(known) else X[:0]
+        again = again[np.isfinite(options.distribution.logpdf(again))] if len(again) else again
+        X, before, after = (
+            np.vstack([pending, X, again]),
+            np.zeros(len(pending)),
+            np.zeros(len(again)),
+        )
+        mass = np.r_[before, mass / (mass.sum() + 1e-300), after]
+        appeal = np.r_[before, appeal, after + _REPLICATE_BONUS]
         covariance, noise = root.posterior.covariance(root.inner(X), mass)
         mass *= root.stretch(X) ** 2
         chosen = X[least_variance(covariance, noise, mass, len(pending), size, appeal)]
-        return Proposal(
-            sieve.fresh(source_of(measure, options.chain), n, rng, [*checks, *chosen]), measure
-        )
+        source = source_of(measure, options.chain)
+        return Proposal(screen.fresh(source, n, rng, [*checks, *chosen]), measure)

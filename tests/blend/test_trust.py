@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from sksrfe import ActiveSampler, BlendedRegressor, ExtrapolationWarning, moments
-from sksrfe.blend._outliers import bad_rows
+from sksrfe.preprocessing._outliers import outlying_rows
 
 from seeds import SEED
 
@@ -153,7 +153,7 @@ def test_a_true_result_is_seldom_set_aside(rng, design, feature):
         X = rng.uniform(-1, 1, (81, 2))
         X = X if design is None else design + X / 20
         y = bowl(X) + feature(X)
-        return bad_rows(X / X.std(axis=0), y / y.std(), rng).any()
+        return outlying_rows(X / X.std(axis=0), y / y.std(), rng).any()
 
     assert sum(has_one() for _ in range(25)) <= 4
 

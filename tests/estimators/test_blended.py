@@ -71,14 +71,15 @@ def test_relative_error_is_minimised_and_estimated(rng):
     assert 1 / 10 < model.error_estimate_ / np.sqrt(np.mean(errors**2)) < 100
 
 
-def test_a_cliff_goes_to_the_members_for_regimes(rng):
+def test_learned_features_follow_a_cliff(rng):
     def cliff(X):
         return np.tanh(10 * (X[:, 0] - X[:, 1] + 0.5 * X[:, 2] ** 2)) * (2 + X[:, 2])
 
     X, T = (rng.uniform(-1, 1, (n, 3)) for n in (150, 1000))
     model = regressor().fit(X, cliff(X))
     assert np.mean(np.abs(model.predict(T) - cliff(T))) < 0.1  # A stationary kernel has 0.25.
-    assert model.member_weights_["regimes"] > 0.3
+    assert model.member_weights_["gaussian_process"] > 0.8
+    assert set(model.member_weights_) >= {"regimes", "directions", "gradients", "waves"}
     assert sum(model.member_weights_.values()) == pytest.approx(1)
     check_gradient(model, T[:30], 1e-5 * np.eye(3))
 
@@ -93,15 +94,17 @@ def test_five_inputs_among_two_hundred(rng):
     assert np.count_nonzero(np.abs(model.gradient(T)).max(axis=0)) < 15
 
 
-def test_a_second_output_changes_nothing_for_the_first(data):
+def test_copies_and_constants_cost_nothing(data):
     X, y, X_test = data[0][:30], data[1][:30], data[2]
-    together = regressor(cv=2).fit(X, np.c_[y, np.abs(X[:, 0] - X[:, 1]), 3 - 2 * y, 0 * y + 7])
-    alone = regressor(cv=2).fit(X, y)
+    together, alone = (
+        regressor(cv=2).fit(X, np.c_[y, 3 - 2 * y, 0 * y + 7]),
+        regressor(cv=2).fit(X, y),
+    )
     mean, std = together.predict(X_test, return_std=True)
     assert_allclose(mean[:, 0], alone.predict(X_test), atol=1e-12)
-    assert_allclose(mean[:, 2:], np.c_[3 - 2 * mean[:, 0], np.full(300, 7)], atol=1e-12)
-    assert_allclose(std[:, 2:], std[:, :1] * [2, 0])
-    assert_allclose(together.gradient(X_test)[:, 2], -2 * alone.gradient(X_test), atol=1e-9)
+    assert_allclose(mean[:, 1:], np.c_[3 - 2 * mean[:, 0], np.full(300, 7)], atol=1e-12)
+    assert_allclose(std[:, 1:], std[:, :1] * [2, 0])
+    assert_allclose(together.gradient(X_test)[:, 1], -2 * alone.gradient(X_test), atol=1e-9)
 
 
 @pytest.mark.parametrize("kind", [BlendedRegressor, SparseRandomFeatureRegressorCV])

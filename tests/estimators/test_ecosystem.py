@@ -17,7 +17,7 @@ from sksrfe import (
     SparseRandomFeatureRegressor,
     SparseRandomFeatureRegressorCV,
 )
-from sksrfe.members._table import KINDS
+from sksrfe.gp import _chains
 
 from seeds import SEED
 
@@ -31,11 +31,9 @@ from seeds import SEED
     ]
 )
 def test_estimator_checks(estimator, check, monkeypatch):
-    # The two blends share their members, so the slow ones need pass only once.
-    if type(estimator) is SparseRandomFeatureRegressorCV:
-        for kind in ("regimes", "directions", "waves"):
-            # Not deleted: it would come back last, and their order matters to later tests.
-            monkeypatch.setitem(KINDS, kind, lambda task: [])
+    # The checks are of the interface, and make hundreds of fits.
+    monkeypatch.setattr(_chains, "_STAGE_STEPS", 1)
+    monkeypatch.setattr(_chains, "_N_LANGEVIN_STEPS", 6)
     check(estimator)
 
 

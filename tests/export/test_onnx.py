@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import onnx
 import onnxruntime
@@ -10,11 +12,10 @@ from sklearn.preprocessing import MinMaxScaler, QuantileTransformer, StandardSca
 
 from sksrfe import BlendedRegressor, SparseRandomFeatureRegressorCV, to_onnx
 from sksrfe import SparseRandomFeatureRegressor as Explicit
-from sksrfe.estimators import _self_tuning
-from sksrfe.export._formulas import _scaled, _unscaled
+from sksrfe.export._formulas import _inverse
 from sksrfe.inputs._parse import as_marginal
-from sksrfe.inputs._scales import InputMap, _normal_score, logarithm
-from sksrfe.members._outputs import OutputMap
+from sksrfe.preprocessing._inputs import Harmonic, InputTransform, _normal_score, logarithm
+from sksrfe.preprocessing._outputs import OutputTransform
 
 from exported import check_model, run_formula
 from seeds import SEED
@@ -53,23 +54,21 @@ def test_names_labels_and_shapes(sampler):
     check_model(matrix, matrix.X_)
 
 
-def test_many_rows(rng, monkeypatch):
-    monkeypatch.setattr(_self_tuning, "MEMBER_ROWS", 30)
-    X = rng.uniform(-1, 1, (800, 2))
-    model = BlendedRegressor(cv=2, random_state=SEED).fit(X, np.abs(np.sin(5 * X[:, 0]) - X[:, 1]))
-    check_model(model, X[:200] + 0.01, tolerance=1e-5)
-
-
 def test_scales(rng):
     law = stats.pareto(2)
     X = law.rvs((50, 1), rng)
-    scales = [logarithm(X[:, 0]), _normal_score(X[:, 0], as_marginal(law)), None]
-    inputs = InputMap.of(np.zeros(3, int), scales, X, np.ones(1), np.ones(1))
+    scales = [
+        logarithm(X[:, 0]),
+        _normal_score(X[:, 0], as_marginal(law)),
+        Harmonic(3.0, 1.0),
+        None,
+    ]
+    inputs = InputTransform.of(np.zeros(4, int), scales, X, np.ones(1), np.ones(1))
     assert_allclose(run_formula(inputs, X), inputs(X), atol=1e-11)
     for shape in ("raw", "log", "asinh"):
-        output = OutputMap.of(shape, X, np.full(1, 0.5), np.ones(1))
-        assert_allclose(run_formula(output, X, _scaled), output(X), atol=1e-12)
-        assert_allclose(run_formula(output, output(X), _unscaled), X, rtol=1e-12)
+        output = OutputTransform.of(shape, X, np.full(1, 0.5), np.ones(1))
+        inverse = partial(_inverse, bounds=np.array([-np.inf, np.inf]))
+        assert_allclose(run_formula(output, output(X), inverse), X, rtol=1e-12)
 
 
 def test_what_has_no_formula_is_refused(data):

@@ -35,7 +35,7 @@ def many_rows(model, rng):
     X = rng.random((760, 2))
     with (
         mock.patch("sksrfe.estimators._self_tuning.MEMBER_ROWS", 40),
-        mock.patch("sksrfe.gp._many_rows._N_CENTRES", 40),
+        mock.patch("sksrfe.gp._many_rows._N_INDUCING", 40),
     ):
         return model.fit(X, np.abs(np.sin(7 * X[:, 0]) - X[:, 1]))
 

@@ -9,10 +9,10 @@ import numpy as np
 from sksrfe._persist import Stored
 from sksrfe._persist._release2._adjustments import SuspectedOutliers
 from sksrfe._persist._release2._composites import AnyPart, MultiFidelityPart
-from sksrfe._persist._release2._part import Field
 from sksrfe._resources import affordable, chunks
 from sksrfe._typing import Array
-from sksrfe.inputs._reduction import Reduction
+from sksrfe.blend._reduced import ReducedModel
+from sksrfe.blend._surrogate import Sampler
 
 # A point takes about this many numbers while it is evaluated,
 _WIDTH = 200
@@ -104,16 +104,27 @@ class Blend(Stored, tag="release2-blend"):
             result[values != self._limited(values)] = 0
         return result
 
-    def field(self, n_draws: int, noise: bool, rng: np.random.Generator) -> Field:
-        """Draws of shape (n, k, n_draws). Copies of one output share them."""
+    def is_noisy(self, column: int, X: Array) -> bool:
+        return self.learns(column) and bool(self.parts[self.part_of[column]].base.noisy)
+
+    def outlier_checks(self, tried: Array) -> tuple[Array, Array]:
+        if (doubts := self.doubts) is None:
+            return tried[:0], tried[:0]
+        wanted = doubts.unsettled & ~doubts.closeness(tried).any(axis=0)
+        return doubts.X[wanted], (doubts.X + 0.1 * (doubts.nearest - doubts.X))[wanted]
+
+    def sampler(self, n_draws: int, noise: bool, rng: np.random.Generator) -> Sampler:
+        """Copies of one output share their draws."""
         fields = [part.base.field(n_draws, noise, rng) for part in self.parts]
         constant, signs = rng.standard_normal(n_draws), np.where(self.factor < 0, -1, 1)[:, None]
 
-        def field(X: Array) -> Array:
+        def sample(X: Array, gains: Array | float) -> Array:
             draws = np.stack([*(f(X) for f in fields), np.tile(constant, (len(X), 1))], axis=1)
-            return draws[:, self.part_of] * signs
+            mean, std = (A[:, :, None] for A in self.with_std(X))
+            values = mean + std * gains * (draws[:, self.part_of] * signs)
+            return np.clip(values, *(limit[:, None] for limit in self.limits))
 
-        return field
+        return sample
 
     def correlation(self, X: Array, mass: Array, output: int) -> tuple[Array, Array]:
         """That of one output's errors without the noise, and the noise's share."""
@@ -122,7 +133,7 @@ class Blend(Stored, tag="release2-blend"):
     def covariance(self, X: Array, mass: Array) -> tuple[Array, Array]:
         """The errors' covariance and noise, with every part's mean variance set to one."""
         covariance, noise = np.zeros((len(X), len(X))), np.zeros(len(X))
-        for part, variance in zip(self.parts, self.part_errors(X).T, strict=True):
+        for part, variance in zip(self.parts, self.group_errors(X).T, strict=True):
             variance = variance / (mass @ variance + 1e-300)
             correlation, noise_share = part.base.correlation(X, mass)
             covariance += correlation * np.sqrt(variance) * np.sqrt(variance)[:, None]
@@ -134,7 +145,7 @@ class Blend(Stored, tag="release2-blend"):
             return (std / self.units) ** 2
         return (std / np.maximum(np.abs(mean), self.least_sizes)) ** 2
 
-    def part_errors(self, X: Array) -> Array:
+    def group_errors(self, X: Array) -> Array:
         """Each part's relative variance, less that of outliers and of a coarse model."""
         result, settled = np.empty((len(X), len(self.parts))), replace(self, doubts=None)
         for rows in chunks(len(X), len(self.source), _BLOCK):
@@ -172,53 +183,11 @@ class Blend(Stored, tag="release2-blend"):
 
 
 @dataclass(frozen=True)
-class Reduced(Stored, tag="release2-reduced"):
-    """A blend of a few principal components, as a function of the many inputs behind them."""
+class Reduced(ReducedModel, tag="release2-reduced"):
+    """A blend of a few principal components. It is today's class, with other fields."""
 
-    blend: Blend
-    reduction: Reduction
-    doubts = None  # They lie among the components, where no run can be placed.
-
-    @property
-    def parts(self) -> tuple[AnyPart, ...]:
-        return self.blend.parts
-
-    @property
-    def part_of(self) -> Array:
-        return self.blend.part_of
-
-    @property
-    def limits(self) -> tuple[Array, Array]:
-        return self.blend.limits
-
-    def learns(self, column: int) -> bool:
-        return self.blend.learns(column)
-
-    def select(self, columns: Array) -> "Reduced":
-        return Reduced(self.blend.select(columns), self.reduction)
-
-    def predict(self, X: Array) -> Array:
-        return self.blend.predict(self.reduction(X))
-
-    def with_std(self, X: Array, noise: bool = True) -> tuple[Array, Array]:
-        mean, std = self.blend.with_std(self.reduction(X), noise)
-        return mean, np.hypot(std, self.reduction.doubt(X) * np.abs(self.blend.factor))
-
-    def gradient(self, X: Array) -> Array:
-        return self.reduction.pulled(self.blend.gradient(self.reduction(X)))
-
-    def field(self, n_draws: int, noise: bool, rng: np.random.Generator) -> Field:
-        field = self.blend.field(n_draws, noise, rng)
-        return lambda X: field(self.reduction(X))
-
-    def correlation(self, X: Array, mass: Array, output: int) -> tuple[Array, Array]:
-        return self.blend.correlation(self.reduction(X), mass, output)
-
-    def covariance(self, X: Array, mass: Array) -> tuple[Array, Array]:
-        return self.blend.covariance(self.reduction(X), mass)
-
-    def part_errors(self, X: Array) -> Array:
-        return self.blend.part_errors(self.reduction(X))
-
-    def inherited(self, X: Array) -> float:
-        return self.blend.inherited(self.reduction(X))
+    def __restore__(self, fields: dict[str, Any]) -> None:
+        if "blend" in fields:
+            blend = fields.pop("blend")
+            fields |= {"model": blend, "spread": np.abs(blend.factor)}
+        super().__restore__(fields)

@@ -17,7 +17,7 @@ from sksrfe.blend._projection import project
 from sksrfe.features._atoms import Atoms
 from sksrfe.features._expansion import Expansion
 from sksrfe.inputs._joint import Distribution
-from sksrfe.members._domain import Domain
+from sksrfe.preprocessing._domain import Domain
 from sksrfe.solvers._data import Data
 
 # The copy is fitted at this many points per row of the data,
@@ -121,7 +121,7 @@ class Merger(Stored, tag="release2-merger"):
         with single_thread():
             return _added(total, _copied_sum(part, total, domain, strictness))
 
-    def waves(self, strictness: float = 1.0) -> Sum:
+    def features(self, strictness: float = 1.0) -> Sum:
         """The blend's standardised outputs as a sum over the standardised inputs."""
         blend, start = self.blend, 0
         width = sum(map(len, blend.outputs)) + 1
@@ -141,7 +141,7 @@ class Merger(Stored, tag="release2-merger"):
     @property
     def expansion(self) -> Expansion:
         if self.made is None:
-            self.made = self.expansion_of(*self.waves())
+            self.made = self.expansion_of(*self.features())
         return self.made
 
     @property

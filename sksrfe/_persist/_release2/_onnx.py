@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from sksrfe._persist._release2._blend import Blend, Reduced
+from sksrfe._persist._release2._blend import Blend
 from sksrfe._persist._release2._composites import CorrectedPart, MultiFidelityPart
 from sksrfe._persist._release2._kernels import (
     CORNER,
@@ -230,9 +230,3 @@ def _(part: MultiFidelityPart, X: Tensor) -> Tensor:
 def _(blend: Blend, X: Tensor) -> Tensor:
     columns = side_by_side([*(formula(part, X) for part in blend.parts), 0 * X.take(0)])
     return (blend.offset + blend.factor * columns.take(blend.source)).clip(*blend.limits)
-
-
-@formula.register
-def _(model: Reduced, X: Tensor) -> Tensor:
-    reduction = model.reduction
-    return formula(model.blend, ((X - reduction.center) / reduction.scale) @ reduction.forth)

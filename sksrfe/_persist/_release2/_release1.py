@@ -57,5 +57,5 @@ class SamplingVariance(Stored, tag="release2-first-design"):
     center: Array
     scale: Array
 
-    def part_errors(self, X: Array) -> Array:
+    def group_errors(self, X: Array) -> Array:
         return self.posterior.variance((X - self.center) / self.scale).mean(axis=1, keepdims=True)

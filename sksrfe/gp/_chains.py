@@ -1,0 +1,93 @@
+"""How many chains run, for how long, and from where."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from sksrfe._resources import single_thread
+from sksrfe._typing import Array
+from sksrfe.gp._kernel import Kernel
+from sksrfe.gp._likelihood import Likelihood
+from sksrfe.gp._observations import Observations
+from sksrfe.gp._priors import Hyperparameters, Prior
+from sksrfe.gp._sampler import Chain, Target, descend, explore
+
+# The posterior has many modes, and each chain finds one. Twice as many gain 2 to 9%.
+N_CHAINS = 4
+# The draws that a chain gives. Each costs a kernel matrix in every prediction.
+_N_DRAWS = 3
+# Adam's steps are taken in stages of this many: two from a new start, and one for a chain that
+# goes on.
+_STAGE_STEPS = 20
+# More stages follow while the last one gained this much log posterior per row. That happens when
+# the function is smooth, and the error still has decades to fall.
+_WORTHWHILE = 0.15
+# No chain takes more stages than this.
+_MOST_STAGES = 7
+# The Langevin steps from a new start. A chain that goes on takes half as many.
+_N_LANGEVIN_STEPS = 72
+# A step's cost is cubic in the values and derivatives. Beyond this many, the chains take fewer
+# Langevin steps on up to twice as many.
+_FULL_SPEED_ENTRIES = 250
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where one chain starts, and how its priors differ from the table."""
+
+    given: Hyperparameters
+    priors: Mapping[str, Prior] | None = None
+    goes_on: bool = False  # Whether `given` is a draw on fewer of the same rows.
+
+
+def _steepest_direction(seen: Observations) -> Array:
+    """That of a ridge fit to the first output."""
+    Z, y = seen.Z - seen.Z.mean(axis=0), seen.Y[:, 0]
+    slope = np.linalg.solve(Z.T @ Z + np.eye(Z.shape[1]), Z.T @ y)
+    return slope / (np.linalg.norm(slope) + 1e-300)
+
+
+def _find_mode(target: Target, vector: Array, n_first: int) -> tuple[Array, Array]:
+    """The position after Adam's stages, and the gradient's mean square there."""
+    value = target(vector)[0]
+    for stage in range(1 + _MOST_STAGES - n_first):
+        vector, curvature = descend(target, vector, _STAGE_STEPS * (1 if stage else n_first))
+        before, value = value, target(vector)[0]
+        if not before - value > _WORTHWHILE * target.likelihood.seen.n_entries:
+            break
+    return vector, curvature
+
+
+def _run(kernel: Kernel, seen: Observations, start: Start, seed: int) -> Chain:
+    rng = np.random.default_rng(seed)
+    with single_thread():
+        few = seen.at_most(_FULL_SPEED_ENTRIES, rng)
+        target = Target(Likelihood(kernel, few), start.priors)
+        vector = target.start(rng, start.given)
+        h = target.prior.named(vector)
+        if "linear_weights" in h and "linear_weights" not in start.given:
+            h["linear_weights"][:, 0] = _steepest_direction(few)
+        target.likelihood.settle(h)
+        vector, curvature = _find_mode(target, vector, 1 if start.goes_on else 2)
+        if few is not seen:
+            h, target = target.prior.named(vector), Target(Likelihood(kernel, seen), start.priors)
+            vector, curvature = target.start(rng, h), np.resize(curvature, target.prior.size)
+            target.likelihood.settle(h)
+        slowdown = max(seen.n_entries / _FULL_SPEED_ENTRIES, 1) ** 2 * (2 if start.goes_on else 1)
+        n_steps = max(int(_N_LANGEVIN_STEPS / slowdown), _N_LANGEVIN_STEPS // 5)
+        return explore(target, vector, curvature, n_steps, _N_DRAWS, rng)
+
+
+def run_chains(
+    kernel: Kernel,
+    seen: Observations,
+    starts: Sequence[Start],
+    rng: np.random.Generator,
+    parallel: Parallel,
+) -> list[Chain]:
+    """One chain from each start, the one that fits best first."""
+    seen = seen.with_few_outputs().at_most(2 * _FULL_SPEED_ENTRIES, rng)
+    jobs = [delayed(_run)(kernel, seen, start, int(rng.integers(2**32))) for start in starts]
+    return sorted(parallel(jobs), key=lambda chain: chain.misfit)

@@ -1,1 +1,0 @@
-"""The ways to explain the data, one per file."""
