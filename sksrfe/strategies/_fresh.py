@@ -62,8 +62,6 @@ class CandidateFilter:
         """A factor for an acquisition, from 1 where runs are safest to 0 where they fail."""
         return self.success.weight(X) if self.success else np.ones(len(X))
 
-    promise = success_weight
-
     def fresh(self, source: Source, n: int, rng: np.random.Generator, start: Any = ()) -> Array:
         """The points of `start`, and then new ones up to n; fewer only if the support runs out.
 

@@ -9,7 +9,7 @@ from scipy import stats
 from sksrfe import Pool, SparseRandomFeatureRegressor
 from sksrfe.strategies._christoffel import ChristoffelStrategy
 
-ESTIMATORS = [None, SparseRandomFeatureRegressor(100)]
+ESTIMATORS = [pytest.param(None, marks=pytest.mark.slow), SparseRandomFeatureRegressor(100)]
 
 
 def test_ask_and_tell_is_the_same_loop(sampler):

@@ -28,6 +28,8 @@ from sksrfe.journal._records import Evaluation
 
 from seeds import SEED
 
+ESTIMATORS = [pytest.param(None, marks=pytest.mark.slow), SparseRandomFeatureRegressor(100)]
+
 
 def never_called(X):
     pytest.fail("The oracle was called.")
@@ -128,6 +130,7 @@ def test_a_blend_starts_with_a_latin_hypercube(sampler, steps):
     assert_array_equal(np.sort((10 * X).astype(int), axis=0).T, [range(10)] * 2)
 
 
+@pytest.mark.slow
 def test_sampling_finds_a_cliff_and_still_covers():
     def cliff(X):
         return np.tanh(40 * (X[:, 0] - X[:, 1] ** 2)) + np.sin(3 * X[:, 1])
@@ -139,6 +142,7 @@ def test_sampling_finds_a_cliff_and_still_covers():
     assert (~near).sum() >= 3
 
 
+@pytest.mark.slow
 def test_results_told_singly_retune_on_a_schedule(sampler, monkeypatch, tmp_path):
     def step(model):
         X = model.ask(1)
@@ -223,11 +227,12 @@ def test_each_round_has_random_numbers_of_its_own(sampler):
     assert_array_equal(first.ask(3), second.ask(3))
 
 
+@pytest.mark.slow
 def test_tol_trusts_no_estimate_from_a_few_rows(sampler):
     assert sampler(estimator=None, tol=1e6, batch_size=4).fit().n_evaluations_ == 16
 
 
-@pytest.mark.parametrize("estimator", [None, SparseRandomFeatureRegressor(100)])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_several_outputs(sampler, rng, estimator):
     def trajectory(X):
         return np.exp(-np.outer(X[:, 0] + X[:, 1], np.linspace(0, 1, 12))) * np.logspace(-9, 9, 12)
@@ -290,7 +295,7 @@ def test_any_estimator_with_a_basis():
     assert_allclose(model.fit().measure_.christoffel(x[:, None]), legendre, rtol=0.06)
 
 
-@pytest.mark.parametrize("estimator", [None, SparseRandomFeatureRegressor(100)])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_region_is_never_left(sampler, estimator):
     triangle = Region([(0, 1), (0, 1)], lambda X: X.sum(axis=1) < 1)
     model = sampler(estimator=estimator, distribution=triangle, batch_size=15).fit()

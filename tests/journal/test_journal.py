@@ -59,6 +59,7 @@ def query(path, statement):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.slow
 def test_kills_at_many_moments(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", KILLER], cwd=tmp_path, capture_output=True, text=True
@@ -77,6 +78,7 @@ def test_kills_at_many_moments(tmp_path):
 
 
 @pytest.mark.parametrize("random_state", [SEED, None])
+@pytest.mark.slow
 def test_the_default_model_resumes_to_the_same_points(sampler, path, random_state):
     def run(**parameters):
         return sampler(estimator=None, max_evaluations=20, random_state=random_state, **parameters)
@@ -135,6 +137,7 @@ def test_the_wrong_file_is_refused_untouched(sampler, path, change, message):
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_running_journal_is_refused(sampler, path):
     script = "import sksrfe; sksrfe.ActiveSampler(None, None, [(0, 1)] * 2, journal=%r).ask()"
 
