@@ -6,7 +6,7 @@ A pickle names only `restore`, with a tag and a version, so a class may be renam
 import copy
 import copyreg
 from collections.abc import Callable
-from typing import Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from joblib import wrap_non_picklable_objects
 from scipy import stats
@@ -18,6 +18,9 @@ from sksrfe._persist._tags import find, register, tag_of
 VERSION = 3
 # By version and tag, what turns the fields into those of the next version.
 _UPGRADES = {1: _version1.UPGRADES, 2: {}}
+
+# The type of a stored field that counts loops or sizes arrays, so that a file cannot make it huge.
+SmallCount = Annotated[int, range(256)]
 
 _Class = TypeVar("_Class", bound=type)
 
@@ -92,9 +95,9 @@ class Stored:
     A subclass declares itself in its class statement::
 
         @dataclass
-        class GaussianProcess(Stored, tag="gaussian-process"):
-            X: Array
-            kernel: Kernel
+        class Threshold(Stored, tag="threshold"):
+            value: float
+            output: int | str | None = None
 
     `tag` is its permanent name in files. With `saved=False` only a pickle may hold it, never a
     saved model or a journal. `transient` names the attributes that are not stored at all.

@@ -134,6 +134,8 @@ def check_for(annotation: Any) -> Check:
         return _SIMPLE[origin]
     if origin in (typing.Union, types.UnionType):
         return either(*map(check_for, arguments))
+    if origin is typing.Annotated:  # By the values that it may take, as `SmallCount` is.
+        return lambda value: check_for(arguments[0])(value) and int(value) in arguments[1]
     if origin is typing.Literal:
         return lambda value: isinstance(value, str | int | None) and value in arguments
     if hasattr(origin, "__value__"):  # An alias made by the `type` statement.

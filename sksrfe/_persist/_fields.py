@@ -34,7 +34,9 @@ def _annotations(kind: type) -> dict[str, Any]:
             continue
         own = inspect.get_annotations(base)
         holder = type("Holder", (), {"__annotations__": own})
-        found |= typing.get_type_hints(holder, vars(sys.modules[base.__module__]))
+        found |= typing.get_type_hints(
+            holder, vars(sys.modules[base.__module__]), include_extras=True
+        )
     return {
         name: annotation
         for name, annotation in found.items()
@@ -87,7 +89,7 @@ def kept_fields(kind: type, fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def check_fields(kind: type, fields: dict[str, Any]) -> None:
-    """Raise unless each field has its declared type, and none that has no default is missing."""
+    """Raise unless each field has its declared type."""
     for name, value in fields.items():
         if not declared(kind)[name](value):
             raise Undeclared(
@@ -96,11 +98,14 @@ def check_fields(kind: type, fields: dict[str, Any]) -> None:
     # Each draw of a distribution takes this many numbers, so the file must be as large.
     if fields.get("n_latent", 0) > np.size(fields.get("center", 0)) and "center" in declared(kind):
         raise Undeclared(f"{kind.__name__} has more normal scores than inputs")
-    if dataclasses.is_dataclass(kind):
-        for field in dataclasses.fields(kind):
-            required = field.init and field.default_factory is dataclasses.MISSING
-            if required and field.name in declared(kind).keys() - fields - set(dir(kind)):
-                raise Undeclared(f"{kind.__name__} lacks its field {field.name!r}")
+
+
+def check_complete(thing: Any) -> None:
+    """Raise if a restored dataclass lacks a field that it stores."""
+    kind = type(thing)
+    for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
+        if field.init and field.name in declared(kind) and not hasattr(thing, field.name):
+            raise Undeclared(f"{kind.__name__} lacks its field {field.name!r}")
 
 
 def defaults_of(kind: type) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from sksrfe._persist._released import PICKLE_ONLY, TAGS
+from sksrfe._persist._released_tags import PICKLE_ONLY, TAGS
 
 # The first version of the object format that holds tags. Earlier ones hold class names.
 FIRST_WITH_TAGS = 3
@@ -27,11 +27,10 @@ _registrations: dict[type, Registration] = {}
 def register(kind: type, tag: str | None = None, saved: bool = True) -> None:
     """Without a tag of its own, a class of this package takes the one released for its name."""
     if tag is None:
-        if not kind.__module__.startswith("sksrfe.") or kind.__name__ not in TAGS:
+        tag = TAGS.get(kind.__name__) if kind.__module__.startswith("sksrfe.") else None
+        if tag is None or tag.startswith("release2-"):  # Those classes bear their tags.
             return
-        tag = TAGS[kind.__name__]
-        if not tag.startswith("release2-"):
-            _classes.setdefault(tag, kind)
+        _classes.setdefault(tag, kind)
     else:
         _classes[tag] = kind
     _registrations[kind] = Registration(tag, saved and tag not in PICKLE_ONLY)

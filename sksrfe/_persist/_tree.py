@@ -10,7 +10,7 @@ import numpy as np
 
 from sksrfe import _persist
 from sksrfe._persist import _scipy
-from sksrfe._persist._fields import Undeclared, check_fields, kept_fields
+from sksrfe._persist._fields import Undeclared, check_complete, check_fields, kept_fields
 from sksrfe._persist._npz import DTYPE_KINDS
 from sksrfe._persist._tags import find, is_saved, tag_of
 
@@ -173,6 +173,7 @@ class Reader:
         start = self._n_nodes + self._n_shared_nodes
         thing = object.__new__(kind)
         thing.__setstate__((self._version, self._fields(kind, nodes)))
+        check_complete(thing)
         self._objects[number] = thing, self._n_nodes + self._n_shared_nodes - start
         return thing
 

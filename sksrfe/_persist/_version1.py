@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sksrfe._persist._released import TAGS
+from sksrfe._persist._released_tags import TAGS
 from sksrfe._persist._tags import build, find
 
 Fields = dict[str, Any]

@@ -3,6 +3,7 @@
 import io
 import lzma
 import pickle
+import re
 import runpy
 import shutil
 import subprocess
@@ -16,7 +17,7 @@ from scipy import stats
 
 from sksrfe import ActiveSampler, Expansion, SparseRandomFeatureRegressor, _persist, load, problems
 from sksrfe._persist._fields import declared
-from sksrfe._persist._released import TAGS
+from sksrfe._persist._released_tags import TAGS
 from sksrfe._persist._tags import find, tag_of
 
 HERE = Path(__file__).parent
@@ -152,12 +153,29 @@ def test_every_stored_class_is_listed():
     leaves = [k for k in family(_persist.Stored) if not k.__subclasses__()]
     ours = [kind for kind in leaves if kind.__module__.startswith("sksrfe.")]
     assert [kind for kind in ours if not tag_of(kind)] == []
-    current = [kind for kind in ours if not tag_of(kind).startswith("release2-")]
-    assert [kind for kind in current if find(tag_of(kind)) is not kind] == [], (
-        "A tag is used twice."
-    )
+    assert [kind for kind in ours if find(tag_of(kind)) is not kind] == [], "A tag is used twice."
     assert all(isinstance(declared(kind), dict) for kind in ours)
     assert all(tag_of(find(name, version=2)) == tag for name, tag in TAGS.items())
+
+
+FIND_TAGS = """
+import sys
+from sksrfe._persist._tags import find
+
+assert "sksrfe._persist._release2" not in sys.modules
+for tag in sys.argv[1:]:
+    find(tag)
+"""
+
+
+@pytest.mark.slow
+def test_a_new_process_finds_every_tag():
+    package = Path(_persist.__file__).parents[1]
+    source = "".join(path.read_text("utf-8") for path in package.rglob("*.py"))
+    tags = set(re.findall(r'(?:\btag=|stored_tuple\()"([^"]+)"', source))
+    # The old classes come last, since importing them may import others.
+    tags = sorted(tags | set(TAGS.values()), key=lambda tag: tag.startswith("release2-"))
+    subprocess.run([sys.executable, "-c", FIND_TAGS, *tags], check=True)
 
 
 # Dies as the migration of a journal is about to run its last change of a table.

@@ -26,6 +26,7 @@ from sksrfe._persist._archive import from_text, to_text
 HERE = Path(__file__).parent
 POINTS = np.random.default_rng(0).random((8, 2))
 MOST_BYTES = 30 * 2**20
+LARGE = ["sampler", "released", "latest"]
 
 
 def instance(tag, number=10**6, **fields):
@@ -68,8 +69,10 @@ def archives(folder):
     for name, model in {"regressor": sampler.estimator_, "sampler": sampler}.items():
         model.save(folder / "model.npz")
         found[name] = Archive((folder / "model.npz").read_bytes())
-    released = pickle.loads(lzma.decompress((HERE / "models-2.pickle.xz").read_bytes()))
-    return found | {"released": Archive(released["polynomial"][1])}
+    files = sorted(HERE.glob("models-*.pickle.xz"))
+    for name, path in {"released": files[0], "latest": files[-1]}.items():
+        found[name] = Archive(pickle.loads(lzma.decompress(path.read_bytes()))["polynomial"][1])
+    return found
 
 
 @contextmanager
@@ -141,9 +144,9 @@ def test_a_journal_builds_no_command(tmp_path):
 
 def doubling(levels):
     """Objects that each hold the one before twice."""
-    chain = [instance("pool", 0, _pool=None)]
+    chain = [instance("active-sampler", 0)]
     for i in range(levels):
-        chain.append(instance("pool", i + 1, _pool={"list": [{"same": i}] * 2}))
+        chain.append(instance("active-sampler", i + 1, goal={"list": [{"same": i}] * 2}))
     return {"list": chain}
 
 
@@ -182,6 +185,7 @@ LONG = [1.0] * 9000
         ),
         ({"normal": {"list": [{"array": "a"}, 1]}}, {"a": ["f8", LONG]}, "no stored value"),
         (instance("product", n_latent=10**9), {}, "more normal scores than inputs"),
+        (instance("release2-product-kernel", doublings=999), {}, "doublings is not declared"),
         ({"variable": FOLDED}, {}, "too often|needs SciPy"),
         ({"variable": variable("class", "gaussian_kde")}, {}, "no distribution|needs SciPy"),
     ],
@@ -282,7 +286,9 @@ def assert_holds_no_code(value):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("kind", ["regressor", "sampler", "released"])
+@pytest.mark.parametrize(
+    "kind", ["regressor", *(pytest.param(k, marks=pytest.mark.slow) for k in LARGE)]
+)
 @settings(max_examples=20)
 @given(random=st.randoms(use_true_random=True))
 def test_an_edited_model_is_a_model_or_a_value_error(archives, folder, kind, random):

@@ -55,6 +55,13 @@ def models():
     spoilt = y + 9 * (np.arange(len(X)) == 7)
     yield "outliers", blend().fit(X, spoilt), np.vstack([T, X[7] + 1e-3])
     yield "replicates", blend().fit(np.vstack([X, X]), np.r_[y, y] + rng.normal(0, 0.1, 72)), T
+    scatter = np.random.default_rng(1).normal(size=len(X)) * 0.3 * X[:, 0]
+    yield "varying noise", blend().fit(X, y + scatter), T
+    yield "known errors", blend().fit(X, y + scatter, std=0.3 * X[:, 0]), T
+    yield "censored", blend().fit(X, np.maximum(y - 0.8, 0)), T
+    angle = blend(distribution=[sksrfe.Periodic(0, 1), (0, 1)])
+    yield "periodic", angle.fit(X, np.abs(np.sin(np.pi * X[:, 0])) + X[:, 1]), T
+    yield "named curve", blend().fit(X, {"peak": y, "force": np.outer(kinked, [1, 2]) + X}), T
     yield "cliff", blend().fit(X, y + 3 * (X[:, 0] > X[:, 1])), T
     yield "waves", blend(distribution=SQUARE).fit(X, np.sin(3 * X[:, 0] - 2 * X[:, 1])), T
     yield "polynomial", blend().fit(X, X[:, 0] ** 2 * X[:, 1]), T
@@ -104,7 +111,7 @@ def observe(model, points):
     seen = {"mean": mean, "std": std, "gradient": model.gradient(points)}
     if hasattr(model, "sample_y"):
         seen["draws"] = model.sample_y(points, 3, random_state=0)
-    for name in ("error_estimate_", "outliers_"):
+    for name in ("error_estimate_", "column_errors_", "outliers_"):
         if hasattr(model, name):
             seen[name] = getattr(model, name)
     if weights := getattr(getattr(model, "estimator_", model), "member_weights_", None):

@@ -154,7 +154,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     entries = {name: (pickle.dumps(thing, 4), observe(thing)) for name, thing in objects()}
     for content, seen in entries.values():
-        if b"Merger" in content:  # A blend makes its expansion on first use, and round-off shows.
+        if b"merger" in content:  # A blend makes its expansion on first use, and round-off shows.
             for name in ("coef_", "frequencies_", "waves"):
                 seen.pop(name, None)
     with lzma.open(sys.argv[1], "wb") as file:

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from sksrfe._persist import Stored
+from sksrfe._persist import SmallCount, Stored
 from sksrfe._typing import Array
 
 # The stored parameter of an input warp is in these units.
@@ -121,7 +121,7 @@ class RadialKernel(Stationary, tag="release2-radial-kernel"):
 class ProductKernel(Stationary, tag="release2-product-kernel"):
     """The product over the inputs of 1 - inclusion + inclusion * profile [Durrande2013]."""
 
-    doublings: int | None = None  # If given, the exponent is 2 to this power.
+    doublings: SmallCount | None = None  # If given, the exponent is 2 to this power.
     _N_PER_INPUT = 3
 
     @property
