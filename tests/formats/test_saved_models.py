@@ -33,8 +33,11 @@ def reloaded(model, path):
     [
         Explicit(50, refine=True),
         Explicit(50, solver="ridge", features="relu", random_state=np.random.default_rng(SEED)),
-        sksrfe.SparseRandomFeatureRegressorCV(cv=2),
-        BlendedRegressor(cv=KFold(2), distribution={"a": (-1, 1), "b": stats.norm()}),
+        pytest.param(sksrfe.SparseRandomFeatureRegressorCV(cv=2), marks=pytest.mark.slow),
+        pytest.param(
+            BlendedRegressor(cv=KFold(2), distribution={"a": (-1, 1), "b": stats.norm()}),
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_regressor_returns_whole(model, data, path):
@@ -57,7 +60,7 @@ class Ramp(stats.rv_continuous):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"estimator": None, "max_evaluations": 20},
+        pytest.param({"estimator": None, "max_evaluations": 20}, marks=pytest.mark.slow),
         {"estimator": GridSearchCV(Explicit(30), {"sparsity": [3, 5]}, cv=2)},
         {"distribution": [Ramp(a=0, b=1)(), stats.rv_discrete(values=([0, 0.5], [0.3, 0.7]))]},
         {"distribution": stats.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]])},
@@ -73,6 +76,7 @@ def test_a_sampler_returns_and_goes_on(sampler, changes, path):
     assert loaded.ask(2).shape == (2, 2)
 
 
+@pytest.mark.slow
 def test_code_is_left_out_or_refused(sampler, path):
     model = sampler(distribution=Region([(0, 1)] * 2, lambda X: X.sum(axis=1) < 1)).fit()
     with pytest.warns(UserWarning, match="predicate"):

@@ -127,6 +127,7 @@ def saved(model):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    warnings.filterwarnings("error", ".*declares no field")
     entries = {
         name: (pickle.dumps(model, 4), saved(model), points, observe(model, points))
         for name, model, points in models()

@@ -153,6 +153,7 @@ def results():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    warnings.filterwarnings("error", ".*declares no field")
     entries = {"samplers": {}, "results": {n: pickle.dumps(thing, 4) for n, thing in results()}}
     for name, parameters in samplers():
         with tempfile.TemporaryDirectory() as folder:
