@@ -7,7 +7,7 @@ from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from sksrfe._outputs import as_results
+from sksrfe._outputs import as_results, select_output
 from sksrfe._persist import reduce_tuple
 from sksrfe._typing import Array, Seed
 from sksrfe._validation import check_integer, check_n_jobs, entropy_of
@@ -41,13 +41,17 @@ def _relative_error(predicted: Array, truth: Array) -> float:
     return float(np.sqrt(np.mean(misfit / np.maximum(np.sum((truth / unit) ** 2, axis=0), 1))))
 
 
-def _one_run(sampler: ActiveSampler, sizes: Array, X: Array, y: Array, names: Any) -> list[float]:
+def _one_run(
+    sampler: ActiveSampler, sizes: Array, X: Array, y: Array, names: Any, output: Any
+) -> list[float]:
     errors = []
     for size in np.diff(sizes, prepend=0):
         sampler.set_params(batch_size=int(size)).partial_fit()
         own = list(getattr(sampler, "output_names_", ()))
         truth = y[:, [names.index(name) for name in own]] if names and len(own) > 1 else y
-        errors.append(_relative_error(np.asarray(sampler.predict(coded(X))), truth))
+        if output is not None:
+            truth = select_output(output, own, truth.shape[1:]).take(truth.reshape(len(X), -1))
+        errors.append(_relative_error(np.asarray(sampler.predict(coded(X), output=output)), truth))
     return errors
 
 
@@ -60,6 +64,7 @@ def convergence_curve(
     n_repeats: int = 5,
     n_jobs: int | None = None,
     random_state: Seed = None,
+    output: int | str | None = None,
 ) -> ConvergenceCurve:
     """Run copies of a sampler to its budget, and measure the error after every round.
 
@@ -82,6 +87,8 @@ def convergence_curve(
         How many of them joblib runs at once. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the runs and the test points. None takes the sampler's.
+    output : int or str, default=None
+        The output whose error is measured. None takes all of them.
 
     Returns
     -------
@@ -128,14 +135,15 @@ def convergence_curve(
         y, names = as_results(y_test, len(X))
     except ValueError as error:
         raise ValueError(f"The test values hold {error}.") from error
-    if names and calling.outputs:
-        y, names = Ledger().conform(y, names, calling.outputs, trusted=True)
+    results = calling.returned.format.read(Ledger(), y, names, trusted=True)
+    y, names = results.y, results.names
     if y.shape[:1] != X.shape[:1]:
         raise ValueError(
             f"There are {len(X)} test points, but their values have shape {y.shape}. Check "
             "y_test, or the sampler's vectorized."
         )
-    usable = np.isfinite(y.reshape(len(y), -1)).all(axis=1)
+    columns = select_output(output, names, y.shape[1:]).columns
+    usable = np.isfinite(y.reshape(len(y), -1)[:, columns]).all(axis=1)
     if not usable.any():
         raise ValueError("No test point has a finite value. Check y_test, or the oracle.")
     budget, step = sampler.max_evaluations, round_size(sampler)
@@ -143,6 +151,6 @@ def convergence_curve(
     runs = (clone(sampler).set_params(random_state=seed, journal=None) for seed in seeds)
     # An executor cannot travel to another process.
     errors = Parallel(n_jobs, require=sampler.executor and "sharedmem")(
-        delayed(_one_run)(run, sizes, X[usable], y[usable], names) for run in runs
+        delayed(_one_run)(run, sizes, X[usable], y[usable], names, output) for run in runs
     )
     return ConvergenceCurve(sizes, np.transpose(errors))

@@ -10,6 +10,7 @@ import numpy as np
 from sksrfe._persist import Stored, reduce_tuple
 from sksrfe._typing import Array
 
+# A table shows no more outputs than this.
 _MOST_SHOWN = 8
 
 
@@ -31,6 +32,10 @@ def _shown(n_outputs: int) -> tuple[Array, str]:
     return chosen, f"\n({len(chosen)} of {n_outputs} outputs)" * (len(chosen) < n_outputs)
 
 
+def _failure_note(share: float) -> str:
+    return f"\n(of the runs that succeed; {share:.1%} of the distribution fails)" * (share > 0)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Moments(Stored):
     """What `moments` returns."""
@@ -40,6 +45,7 @@ class Moments(Stored):
     std: float | Array
     input_names: tuple[str, ...]
     output_names: tuple[str, ...] | None = None
+    failure_share: float = 0.0
 
     def __repr__(self) -> str:
         columns = np.reshape([self.mean, self.variance, self.std], (3, -1))
@@ -48,19 +54,34 @@ class Moments(Stored):
             [_label(self.output_names, k), *(f"{value:.6g}" for value in columns[:, k])]
             for k in chosen
         ]
-        return _table(["output", "mean", "variance", "std"], rows) + note
+        return (
+            _table(["output", "mean", "variance", "std"], rows)
+            + note
+            + _failure_note(self.failure_share)
+        )
 
 
-class Estimate(NamedTuple):
-    """A value, and its 95% interval."""
-
+class _EstimateFields(NamedTuple):
     estimate: Any
     low: Any
     high: Any
 
+
+class Estimate(_EstimateFields):
+    """A value, and its 95% interval. It unpacks as those three numbers."""
+
+    failure_share: float = 0.0
+
     @classmethod
-    def of(cls, rows: Sequence[Array], shape: tuple[int, ...]) -> "Estimate":
-        return cls(*(part.reshape(shape) if shape else part.item() for part in np.transpose(rows)))
+    def of(cls, rows: Sequence[Array], shape: tuple[int, ...], failure_share: float) -> "Estimate":
+        parts = np.transpose(rows)
+        result = cls(*(part.reshape(shape) if shape else part.item() for part in parts))
+        if failure_share:
+            result.failure_share = failure_share
+        return result
+
+    def __repr__(self) -> str:
+        return super().__repr__() + _failure_note(self.failure_share)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduce_tuple(self)
@@ -89,6 +110,7 @@ class ShapleyEffects(Stored):
     effects: Array
     input_names: tuple[str, ...]
     output_names: tuple[str, ...] | None = None
+    failure_share: float = 0.0
 
     def __repr__(self) -> str:
         effects = self.effects.reshape(-1, len(self.input_names))
@@ -100,7 +122,7 @@ class ShapleyEffects(Stored):
             [name, *(f"{v:.4f}" for v in effects[chosen, j])]
             for j, name in enumerate(self.input_names)
         ]
-        return _table(["input", *labels], rows) + note
+        return _table(["input", *labels], rows) + note + _failure_note(self.failure_share)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -114,6 +136,7 @@ class SobolIndices(Stored):
     output_names: tuple[str, ...] | None = None
     # Gives draws of the indices' errors, of shape (2, n_outputs, n_inputs, n_draws).
     _draw: Callable[[], Array] | None = None
+    failure_share: float = 0.0
 
     @cached_property
     def _errors(self) -> Array:
@@ -147,4 +170,4 @@ class SobolIndices(Stored):
             rows = [[name, f"{a:.4f}", f"{b:.4f}"] for name, a, b in lines]
             title = f"output {_label(self.output_names, k)}\n" * (self.first_order.ndim > 1)
             tables.append(title + _table(["input", "first order", "total order"], rows))
-        return "\n\n".join(tables) + note
+        return "\n\n".join(tables) + note + _failure_note(self.failure_share)

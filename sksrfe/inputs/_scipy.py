@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -85,12 +86,19 @@ def has_quantile_formula(distribution: Any) -> bool:
     return True
 
 
+def _new_style_upper_quantiles(distribution: Any, tail: Array) -> Array:
+    try:
+        return distribution.iccdf(tail)
+    except TypeError:  # SciPy 1.17 fails on a tiny tail if it has only a formula for `icdf`.
+        return distribution.icdf(1 - tail)
+
+
 def scipy_quantiles(distribution: Any, z: Array) -> Array:
     """The values whose normal scores are z. Each tail is computed from its own end."""
     if is_classic(distribution):
         lower, upper = distribution.ppf, distribution.isf
     else:
-        lower, upper = distribution.icdf, distribution.iccdf
+        lower, upper = distribution.icdf, partial(_new_style_upper_quantiles, distribution)
     tail, x = special.ndtr(-np.abs(z)), np.empty(z.shape)
     with without_warnings():
         for side, inverse in ((z <= 0, lower), (z > 0, upper)):

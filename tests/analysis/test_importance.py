@@ -56,6 +56,24 @@ def test_effects_of_a_correlated_linear_gaussian(d, as_copula):
         shapley_effects(model, Pool(np.eye(d)))
 
 
+def test_effects_and_grouped_indices_of_a_mixture():
+    """Given a set of the other fractions, the first is a beta-distributed share of what is left."""
+    alpha = np.array([2.0, 1, 3])
+    inputs = {("a", "b", "c"): stats.dirichlet(alpha), "noise": stats.norm(0, 0.2)}
+    model = exactly(lambda X: X[:, [0]] + X[:, [3]], 4)
+    variances = stats.dirichlet(alpha).var()
+    given_b, given_c = (2 / (6 - alpha[1:])) ** 2 * variances[1:]
+    whole = variances[0]
+    # b adds something only if it comes first (2 orders of 6), or second after c (1 of 6).
+    b, c = given_b / 3 + (whole - given_c) / 6, given_c / 3 + (whole - given_b) / 6
+    parts = np.array([whole - b - c, b, c, 0.04])
+    assert_allclose(shapley_effects(model, inputs).effects, parts / parts.sum(), atol=0.005)
+    indices = sobol_indices(model, inputs, groups={"mix": ["a", "b", "c"], "rest": "noise"})
+    assert_allclose(indices.first_order, np.array([whole, 0.04]) / parts.sum(), atol=0.003)
+    with pytest.raises(ValueError, match="mixture.*shapley_effects"):
+        sobol_indices(model, inputs)
+
+
 def test_intervals_hold_the_truth_and_survive_a_refit_and_a_pickle(rng):
     X = stats.qmc.LatinHypercube(2, seed=rng).random(14)
     model = BlendedRegressor(random_state=SEED).fit(X, X.max(axis=1))
