@@ -28,8 +28,6 @@ from sksrfe.inputs._reach import ExtrapolationWarning
 _N_TYPICAL = 256
 # The size of the error bars is itself uncertain, by this much in its logarithm.
 _LOG_STD_ERROR = 0.6
-# A run's scatter is ignored if it is below this share of the output's standard deviation.
-_NEGLIGIBLE_NOISE = 0.01
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Subject:
         # A copy, so that an interval computed later still speaks of this fit.
         subject = cls(copy.copy(model), aligned(inputs, names, d), names)
         if hasattr(model, "__sksrfe_reach__") and (reach := model.__sksrfe_reach__()):
-            reach.check_distribution(subject.inputs, subject.input_names)
+            reach.check_distribution(subject.inputs, subject.input_names, subject.success)
         return subject if output is None else subject.select(subject.find(output))
 
     @property
@@ -186,14 +184,9 @@ class Subject:
         last = self.inner.last if self.has_std else None
         if not (posterior := getattr(last, "__sksrfe_posterior__", lambda: None)()):
             return False
-        posterior = posterior.select(np.array(self.output.columns))
         with quietly():
             X = np.asarray(self.inner.transform(self.for_inner(self.typical_points)), float)
-        (mean, total), (_, of_mean) = posterior.with_std(X), posterior.with_std(X, noise=False)
-        # The greatest values of a heavy tail must not hide the scatter of the rest.
-        spread = np.mean(np.abs(mean - np.median(mean, axis=0)), axis=0)
-        noise = np.mean(np.sqrt(np.maximum(total**2 - of_mean**2, 0)), axis=0)
-        return bool(np.any(noise > _NEGLIGIBLE_NOISE * spread))
+        return any(posterior.is_noisy(column, X) for column in self.output.columns)
 
     def draws(self, n: int, noise: bool = False) -> Callable[[Array], Array]:
         """The prediction, then n - 1 draws from the posterior: (n_points, n_columns, n).
@@ -202,14 +195,15 @@ class Subject:
         """
         if not self.has_std:
             return lambda X: np.repeat(self(X)[:, :, None], n, axis=2)
-        units, columns = (self.inputs.center, self.inputs.scale), self.output.columns
-        draws = Draws(self.inner, units, n - 1, noise, 0)
+        units = self.inputs.center, self.inputs.scale
+        columns = self.output.columns if self._is_partial else None
+        draws = Draws(self.inner, units, n - 1, noise, 0, columns)
         gains = np.exp(_LOG_STD_ERROR * special.ndtri((np.arange(n - 1) + 0.5) / (n - 1)))
 
         def values(X: Array) -> Array:
             with quietly():
                 mean, others = draws(self.for_inner(X), gains)
-            return np.concatenate([mean[:, :, None], others], axis=2)[:, columns]
+            return np.concatenate([mean[:, :, None], others], axis=2)
 
         return values
 

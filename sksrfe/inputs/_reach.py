@@ -1,7 +1,7 @@
 """Noticing points that lie far from the data, or outside their distribution."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,9 +91,17 @@ class Reach(Stored):
                 stacklevel=4,
             )
 
-    def check_distribution(self, inputs: Distribution, names: Sequence[str]) -> None:
+    def check_distribution(
+        self,
+        inputs: Distribution,
+        names: Sequence[str],
+        success: Callable[[Array], Array] | None = None,
+    ) -> None:
+        """No data can reach the points whose probability of `success` is low, so they pass."""
         X = inputs.sample(_N_DRAWS, np.random.default_rng(0))
         outside = self._outside(X)
+        if success and outside.any():
+            outside &= success(X)[:, None] > 0.5
         outside &= outside.mean(axis=0) > _NOTABLE
         if outside.any():
             warnings.warn(

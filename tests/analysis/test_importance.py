@@ -8,7 +8,14 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from sksrfe import BlendedRegressor, GaussianCopula, Pool, shapley_effects, sobol_indices
+from sksrfe import (
+    BlendedRegressor,
+    GaussianCopula,
+    Pool,
+    SparseRandomFeatureRegressor,
+    shapley_effects,
+    sobol_indices,
+)
 
 from seeds import SEED
 
@@ -74,6 +81,7 @@ def test_effects_and_grouped_indices_of_a_mixture():
         sobol_indices(model, inputs)
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_truth_and_survive_a_refit_and_a_pickle(rng):
     X = stats.qmc.LatinHypercube(2, seed=rng).random(14)
     model = BlendedRegressor(random_state=SEED).fit(X, X.max(axis=1))
@@ -87,11 +95,11 @@ def test_intervals_hold_the_truth_and_survive_a_refit_and_a_pickle(rng):
 
 
 def test_an_error_bar_that_swamps_the_model_gives_no_narrow_interval(rng):
-    class Unsure(BlendedRegressor):
+    class Unsure(SparseRandomFeatureRegressor):
         def predict(self, X, return_std=False):
             mean = super().predict(X)
             return (mean, 100 * np.asarray(X)[:, 1] ** 8) if return_std else mean
 
     X = rng.random((20, 2))
-    indices = sobol_indices(Unsure(random_state=SEED).fit(X, X.sum(axis=1)), [(0, 1)] * 2)
+    indices = sobol_indices(Unsure(100, random_state=SEED).fit(X, X.sum(axis=1)), [(0, 1)] * 2)
     assert_allclose(indices.confidence_interval().first_order, [[0, 0], [1, 1]])

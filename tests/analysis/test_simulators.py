@@ -33,9 +33,11 @@ def failing():
     X = design(100)
     estimator = SparseRandomFeatureRegressor(100)
     sampler = ActiveSampler(estimator, distribution=SQUARE, random_state=SEED)
-    return sampler.tell(X, np.where(X[:, 0] > 0.6, np.nan, X.sum(axis=1)))
+    with pytest.warns(RuntimeWarning, match="in failures_"):
+        return sampler.tell(X, np.where(X[:, 0] > 0.6, np.nan, X.sum(axis=1)))
 
 
+@pytest.mark.filterwarnings("error::sksrfe.ExtrapolationWarning")
 def test_statistics_describe_the_runs_that_succeed(failing):
     with pytest.warns(RuntimeWarning, match=r"fail in about \d\d%"):
         mean, above = moments(failing), probability(failing, above=1.2)
