@@ -44,10 +44,10 @@ def ours(name, seed):
     sampler = ActiveSampler(None, oracle, [(0, 1)] * d, max_evaluations=BUDGET, random_state=seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        later = sampler.fit().to_frame().query("round > 0")
+        runs = sampler.fit().to_frame()
     works, probability = depth(test) <= edge, sampler.success_probability(test)
     return {
-        "failed": float(np.mean(later.status == "failed")),
+        "failed": float(np.mean(runs.status[runs["round"] > 0] == "failed")),
         "share": float(1 - probability.mean()),
         "misclassified": float(np.mean((probability > 0.5) != works)),
     }
