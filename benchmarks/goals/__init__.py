@@ -1,0 +1,1 @@
+"""Benchmarks of design and calibration. Each module runs with ``python -m``."""
