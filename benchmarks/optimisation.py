@@ -1,15 +1,18 @@
 """Minimisation: `goal="minimize"` beside Optuna's Gaussian process and its TPE, at equal budget."""
 
+from functools import partial
+
 import numpy as np
 
 from benchmarks import report, suite
-from benchmarks.report import times
+from benchmarks.goals._study import Study, cell
 from benchmarks.simulators import SIMULATORS
-from benchmarks.store import RESULTS, measure
 from benchmarks.suite import between
 
 # Regrets below this count as equal.
 FLOOR = 1e-6
+# Only the global basin of Hartmann-6 has values below this.
+SECOND_BASIN = -3.2032
 _WIDTHS = np.array(
     [
         [10, 3, 17, 3.5, 1.7, 8],
@@ -94,28 +97,25 @@ def ours(name, seed):
     function, marginals, budget, _ = PROBLEMS[name]
     sampler = ActiveSampler(None, function, marginals, max_evaluations=budget, random_state=seed)
     sampler.set_params(goal="minimize", vectorized=False).fit()
-    X = suite.draw(marginals, 200, np.random.default_rng(0))
-    y = np.array([function(x) for x in X])
-    error = np.sqrt(np.mean((sampler.predict(X) - y) ** 2) / y.var())
-    ratio = max(sampler.error_estimate_, FLOOR) / max(error, FLOOR)
-    return {"best": float(sampler.best_.y), "estimate / error": ratio}
+    return {"best": float(function(sampler.best_.x))}
 
 
-def write(results, seeds):
-    rows = []
+def median_regret(bests, least):
+    return report.error(max(np.median(bests) - least, FLOOR))
+
+
+def write(study):
+    rows, methods = [], ("ours", "gp", "tpe")
     for name, (_, marginals, budget, least) in PROBLEMS.items():
-        found = np.array(
-            [[results[m, name, s]["best"] for s in seeds] for m in ("ours", "gp", "tpe")]
-        )
-        regrets = np.maximum(
-            np.median(found - (found.min() if least is None else least), axis=1), FLOOR
-        )
-        ratio = report.geomean([results["ours", name, s]["estimate / error"] for s in seeds])
-        gain = times(regrets[1:].min() / regrets[0])
-        rows.append([name, len(marginals), budget, *map(report.error, regrets), gain, times(ratio)])
-    header = ["problem", "inputs", "runs", "sksrfe", "GPSampler", "TPE", "gain", "estimate / error"]
-    report.table("optimisation", header, rows)
+        found = [study.values(method, name, "best") for method in methods]
+        least = min(sum(found, []), default=0) if least is None else least
+        cells = [cell(partial(median_regret, bests, least), len(bests)) for bests in found]
+        rows.append([name, len(marginals), budget, *cells])
+    found = [np.array(study.values(method, "Hartmann-6", "best")) for method in methods]
+    counts = [f"{np.sum(bests < SECOND_BASIN)} of {len(bests)}" for bests in found]
+    rows.append(["Hartmann-6: seeds in the global basin", "", "", *counts])
+    report.table("optimisation", ["problem", "inputs", "runs", "sksrfe", "GPSampler", "TPE"], rows)
 
 
 if __name__ == "__main__":
-    write(*measure(__doc__, RESULTS / "optimisation", ours, [gp, tpe], PROBLEMS, n_seeds=5))
+    write(Study("optimisation", ours, [gp, tpe], PROBLEMS).run(__doc__, n_seeds=16))

@@ -1,6 +1,6 @@
 """Failure probabilities: `goal=Threshold` beside AK-MCS (Echard, Gayton and Lemaire, 2011)."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import special, stats
@@ -8,9 +8,8 @@ from scipy.stats import qmc
 from sklearn.base import clone
 
 from benchmarks import peers, report, suite
-from benchmarks.report import geomean, times
+from benchmarks.goals._study import Study, cell
 from benchmarks.simulators import SIMULATORS, _six
-from benchmarks.store import RESULTS, measure
 
 TOLERANCE = 0.05
 # AK-MCS is stopped at this many times our budget, and counts as having taken that many.
@@ -128,47 +127,32 @@ def ours(name, seed):
             looks.pop(0)
             result = probability(sampler, above=threshold)
             intervals.append([result.low / truth, result.high / truth])
-    X = suite.draw(marginals, 1000, np.random.default_rng(0))
-    error = np.sqrt(np.mean((sampler.predict(X) - function(X)) ** 2) / function(X).var())
-    ratio = max(sampler.error_estimate_, 1e-6) / max(error, 1e-6)
-    return {"runs": settled(steps)[0], "intervals": intervals, "estimate / error": ratio}
+    return {"runs": settled(steps)[0], "intervals": intervals}
 
 
-def write(results, seeds):
-    rows, gains = [], []
+def mean_runs(counts, budget):
+    """A method that never got there counts as having taken the longest allowed."""
+    never = np.isnan(counts).sum()
+    mean = report.geomean(np.nan_to_num(counts, nan=PATIENCE * budget))
+    return f"{mean:.0f}" + f", {never} never" * bool(never)
+
+
+def write(study):
+    rows = []
     for name, (_, marginals, budget) in PROBLEMS.items():
-        mine, theirs = ([results[m, name, seed] for seed in seeds] for m in ("ours", "ak_mcs"))
-        counts = [np.array([run["runs"] for run in runs]) for runs in (mine, theirs)]
-        # A method that never got there counts as having taken the longest allowed.
-        means = [geomean(np.nan_to_num(count, nan=PATIENCE * budget)) for count in counts]
-        stop, (low, high) = (
-            geomean([run["stop"] for run in theirs]),
-            np.vstack([r["intervals"] for r in mine]).T,
-        )
-        gains.append([means[1] / means[0], stop / means[0], np.mean((low <= 1) & (high >= 1))])
+        counts = [study.values(method, name, "runs") for method in ("ours", "ak_mcs")]
+        cells = [cell(partial(mean_runs, runs, budget), len(runs)) for runs in counts]
+        row = [name, len(marginals), report.error(population(name)[-1]), *cells]
+        stops = study.values("ak_mcs", name, "stop")
+        row.append(f"{report.geomean(stops):.0f}" if stops else "")
+        low, high = np.reshape(study.values("ours", name, "intervals"), (-1, 2)).T
+        covers = f"{np.sum((low <= 1) & (high >= 1))} of {len(low)}"
         rows.append(
-            [name, len(marginals), report.error(population(name)[-1])]
-            + [
-                f"{m:.0f}" + f" ({np.isnan(c).sum()} never)" * int(np.isnan(c).any())
-                for m, c in zip(means, counts, strict=True)
-            ]
-            + [
-                times(gains[-1][0]),
-                f"{stop:.0f}",
-                f"{gains[-1][2]:.0%}",
-                f"{np.median((high - low)[1::2]):.0%}",
-            ]
-            + [times(geomean([run["estimate / error"] for run in mine]))]
+            row + ([covers, f"{np.median((high - low)[1::2]):.0%}"] if len(low) else [""] * 2)
         )
-    means = geomean(np.array(gains)[:, :2], axis=0)
-    rows.append(
-        ["**all**", *[""] * 4, *map(times, means), f"{np.mean(gains, axis=0)[2]:.0%}", "", ""]
-    )
-    header = ["problem", "inputs", "probability", "sksrfe", "AK-MCS", "gain", "AK-MCS stops at"]
-    report.table(
-        "reliability", [*header, "interval covers", "its last width", "estimate / error"], rows
-    )
+    header = ["problem", "inputs", "probability", "sksrfe", "AK-MCS", "AK-MCS stops at"]
+    report.table("reliability", [*header, "interval covers", "its last width"], rows)
 
 
 if __name__ == "__main__":
-    write(*measure(__doc__, RESULTS / "reliability", ours, [ak_mcs], PROBLEMS, n_seeds=5))
+    write(Study("reliability", ours, [ak_mcs], PROBLEMS).run(__doc__, n_seeds=5))

@@ -2,54 +2,46 @@
 Calibrating a simulator
 =======================
 
-Which drag and stiffness explain four measured positions of a swinging mass? The surrogate stands in
-for the simulator in the likelihood. Its std joins the instrument's, so that its own error cannot
-pass for knowledge.
+Which drag and stiffness explain the measured positions of a swinging mass? It was released twice,
+from two known angles. With a :class:`~sksrfe.Calibration` as the goal, the runs go to the values
+that might explain the measurements.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy import integrate, stats
 
-from sksrfe import ActiveSampler
+from sksrfe import ActiveSampler, Calibration, PosteriorDisplay, calibrate
 
-TIMES, NOISE = [1, 2, 3.5, 5], 0.02
+TIMES, NOISE = [1, 2, 3.5, 5], 0.03
 
 
-def positions(drag, stiffness):
+def swing(drag, stiffness, release):
     def motion(t, state):
         x, v = state
         return v, -drag * v * abs(v) - stiffness * np.sin(x)
 
-    return integrate.solve_ivp(motion, (0, 5), (1, 0), t_eval=TIMES, rtol=1e-8, atol=1e-8).y[0]
+    path = integrate.solve_ivp(motion, (0, 5), (release, 0), t_eval=TIMES, rtol=1e-8, atol=1e-8)
+    return {"position": path.y[0]}
 
-
-prior, truth = {"drag": (0.1, 1), "stiffness": (1, 2)}, (0.45, 1.6)
-measured = positions(*truth) + np.random.default_rng(0).normal(0, NOISE, len(TIMES))
-sampler = ActiveSampler(None, positions, prior, keywords=True, max_evaluations=30, batch_size=15)
-sampler.set_params(random_state=0).fit()
 
 # %%
-# With two parameters a grid does. With more, give this function to a Markov chain, such as emcee's.
+# The readings are made up here, from a drag of 0.45 and a stiffness of 1.6. They have one row for
+# each experiment.
 
+settings = {"release": [0.5, 1.0]}
+exact = [swing(0.45, 1.6, release)["position"] for release in settings["release"]]
+measured = {"position": stats.norm(np.random.default_rng(0).normal(exact, NOISE), NOISE)}
 
-def log_likelihood(X):
-    mean, std = sampler.predict(X, return_std=True)
-    return stats.norm.logpdf(measured, mean, np.hypot(std, NOISE)).sum(axis=1)
+inputs = {"drag": (0.1, 1), "stiffness": (1, 2), "release": (0.5, 1)}
+sampler = ActiveSampler(None, swing, inputs, goal=Calibration(measured, settings), keywords=True)
+sampler.set_params(max_evaluations=30, batch_size=10, random_state=0).fit()
+result = calibrate(sampler, measured, settings, random_state=0)
+print(result)
 
+# %%
+# The grey points and the dashed lines are the prior.
 
-grid = np.meshgrid(*(np.linspace(*ends, 200) for ends in prior.values()))
-X = np.stack(grid, axis=-1).reshape(-1, 2)
-weights = np.exp((values := log_likelihood(X)) - values.max())
-deviations = np.sqrt(np.cov(X.T, aweights=weights).diagonal())
-for name, mean, std in zip(prior, np.average(X, 0, weights), deviations, strict=True):
-    print(f"{name} = {mean:.3f} ± {std:.3f}")
-
-_, ax = plt.subplots(figsize=(5.5, 4), layout="constrained")
-shades = ax.contourf(*grid, weights.reshape(200, 200), np.linspace(0.05, 1, 6), cmap="Blues")
-ax.plot(*sampler.X_.T, ".", color="0.5", label="runs")
-ax.plot(*truth, "x", color="C3", label="truth")
-ax.set(xlabel="drag", ylabel="stiffness")
-ax.figure.colorbar(shades, label="posterior density over its peak")
-ax.figure.legend(loc="outside upper center", ncols=2)
+display = PosteriorDisplay(result).plot()
+display.axes_[1, 0].plot(0.45, 1.6, "x", color="C3")
 plt.show()

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from sksrfe._resources import single_thread
-from sksrfe._typing import Array
 from sksrfe.active._run import Run
 from sksrfe.estimators._unwrap import Unwrapped
 from sksrfe.goals._best import Best
@@ -27,17 +26,13 @@ def _predictor(run: Run, n_columns: int) -> BlendPredictor | None:
     return predictor if predictor.learned.any() else None
 
 
-def _given_std(run: Run) -> Array | None:
-    return None
-
-
 def _among_runs(sampler: Any, run: Run, goal: Optimum) -> Best | None:
     X, y, levels = sampler.__sksrfe_rows__()
     results = y.reshape(len(y), -1)
     criteria = Criteria(goal, run.ledger.output_names, results.shape[1])
     model = _predictor(run, results.shape[1])
     predictor = model and model.select(criteria.columns)
-    runs = Runs.of(criteria, predictor, X, results, sampler.outliers_, _given_std(run))
+    runs = Runs.of(criteria, predictor, X, results, sampler.outliers_, run.known().std)
     if not len(runs.rows):
         return None
     front = runs.front()
@@ -66,7 +61,7 @@ def _by_model(sampler: Any, run: Run, goal: Optimum) -> Best | None:
     if model is None or run.distribution is None:
         return None
     names, shape = run.ledger.output_names, sampler.y_.shape[1:]
-    success = getattr(sampler, "__sksrfe_success__", lambda: None)()
+    success = sampler.__sksrfe_success__()
     best = Recommender(goal, model, run.distribution, names, shape, success).recommend()
     return best if best.feasible else None
 
