@@ -2,8 +2,9 @@
 The lightest beam, with CalculiX
 ================================
 
-A stepped aluminium cantilever carries 300 N at its tip, which may deflect by at most 20 mm. How deep
-should its two halves be? This needs the program ``ccx`` (on Debian, the package ``calculix-ccx``).
+A stepped aluminium cantilever carries 300 N at its tip, which may deflect by at most 20 mm. How
+deep should its two halves be? This needs the program ``ccx`` (on Debian, the package
+``calculix-ccx``).
 """
 
 import tempfile

@@ -56,7 +56,14 @@ class BlendPredictor:
 
     def draws(self, X: Array, n_draws: int) -> Array:
         units = X.mean(axis=0), np.ones(X.shape[1])  # A blend's draws need no units.
-        return Draws(self.model, units, n_draws, True, 0)(X)[1][:, self.columns]
+        if self.model.targets:
+            return Draws(self.model, units, n_draws, True, 0)(X)[1][:, self.columns]
+        draws = Draws(self.model, units, n_draws, True, 0, self._distinct.tolist())
+        return draws(X)[1][:, self._positions]
+
+    def sees_noise(self, X: Array, position: int) -> bool:
+        """Whether the model takes one column's runs at these points to scatter."""
+        return self.posterior.is_noisy(self.columns[position], self._transformed(X))
 
     def correlation(self, X: Array, position: int) -> tuple[Array, Array]:
         """The correlation of one column's errors between points, and the noise's share at each."""

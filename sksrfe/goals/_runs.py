@@ -12,9 +12,7 @@ from sksrfe.goals._predictor import BlendPredictor
 # Replicates that differ by less than this share of the output's deviation differ by rounding.
 _ROUNDING = 1e-6
 # Without replicates, residuals below this share of the deviation may be the model's own error.
-_VISIBLE_NOISE = 0.02
-# Residuals count as noise once the model's variance at the runs is below this share of theirs.
-_MOST_LEVERAGE = 0.5
+_VISIBLE_NOISE = 0.01
 # Fewer runs than this cannot tell noise from detail.
 _LEAST_RUNS = 20
 
@@ -38,29 +36,23 @@ def _replicates_differ(X: Array, y: Array) -> bool | None:
     return None
 
 
-def _is_noisy(X: Array, y: Array, mean: Array, std: Array) -> bool:
-    """Whether one output scatters, by its replicates or else by the model's residuals."""
-    if len(y) and (differ := _replicates_differ(X, y)) is not None:
+def _is_noisy(predictor: BlendPredictor, column: int, X: Array, y: Array) -> bool:
+    """Whether one output scatters, by its replicates or else by the model and its residuals."""
+    if (differ := _replicates_differ(X, y)) is not None:
         return differ
-    if len(y) < _LEAST_RUNS:
+    if len(y) < _LEAST_RUNS or not predictor.sees_noise(X, column):
         return False
+    residuals = y - predictor.select(np.array([column])).moments(X)[0][:, 0]
     # The median keeps a cliff, which the model misses at a few runs, from passing for noise.
-    scatter = 1.48 * np.median(np.abs(y - mean))
-    visible = scatter > _VISIBLE_NOISE * y.std()
-    return bool(visible and np.median(std) ** 2 < _MOST_LEVERAGE * scatter**2)
+    return bool(np.median(np.abs(residuals)) > _VISIBLE_NOISE * y.std())
 
 
-def noisy_columns(
-    predictor: BlendPredictor, X: Array, Y: Array, given_std: Array | None = None
-) -> Array:
+def noisy_columns(predictor: BlendPredictor, X: Array, Y: Array, given_std: Array | None) -> Array:
     """Which of the predictor's columns scatter from run to run. Y holds just those columns."""
     noisy = predictor.learned
-    if noisy.any():
-        mean, std = predictor.moments(X)
-        for j in np.flatnonzero(noisy):
-            rows = ~np.isnan(Y[:, j])
-            declared = given_std is not None and np.any(given_std[:, j] > 0)
-            noisy[j] = declared or _is_noisy(X[rows], Y[rows, j], mean[rows, j], std[rows, j])
+    for j in np.flatnonzero(noisy).tolist():
+        declared = given_std is not None and np.any(given_std[:, j] > 0)
+        noisy[j] = declared or _is_noisy(predictor, j, X, Y[:, j])
     return noisy
 
 

@@ -23,7 +23,7 @@ class Scenarios:
     weights: Array
 
 
-class UncertainInputs(Distribution):
+class UncertainInputs(Distribution, tag="uncertain-inputs", saved=False):
     """The uncertain inputs at one design, followed by `n_noises` standard normal variables."""
 
     def __init__(

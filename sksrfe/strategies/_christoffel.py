@@ -9,7 +9,7 @@ import numpy as np
 from sksrfe.christoffel._boosting import best_trial
 from sksrfe.christoffel._density import Measure
 from sksrfe.estimators._unwrap import Unwrapped
-from sksrfe.strategies._fresh import Sieve, source_of
+from sksrfe.strategies._fresh import CandidateFilter, source_of
 from sksrfe.strategies._protocol import Known, Options, Proposal, Streams
 
 # A chain of more steps than this takes longer than starting a process does.
@@ -31,15 +31,15 @@ class ChristoffelStrategy:
         return Measure(space, self.options.distribution, random_state=self.options.seed)
 
     def propose(self, model: Any, known: Known, n: int, streams: Streams) -> Proposal:
-        options, chain, sieve = self.options, self.options.chain, Sieve(known, self.options)
+        options, chain, candidates = self.options, self.options.chain, CandidateFilter(known, self.options)
         if model is None:
-            return Proposal(sieve.fresh(options.distribution.sample, n, streams(0)))
+            return Proposal(candidates.fresh(options.distribution.sample, n, streams(0)))
         measure = self.measure(model)
         steps = chain.burn_in + chain.thinning * n // (chain.n_chains or n) if chain else 0
         points, stability = best_trial(
             measure,
             np.vstack([known.done, known.pending]),
-            partial(sieve.fresh, source_of(measure, chain), n),
+            partial(candidates.fresh, source_of(measure, chain), n),
             [streams(trial) for trial in range(options.n_trials)],
             options.n_jobs,
             slow=steps * options.n_trials > _SLOW_CHAIN,

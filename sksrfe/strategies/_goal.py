@@ -1,6 +1,6 @@
 """What the strategies for all goals share: the first design, and the checks of outliers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -49,6 +49,14 @@ class Situation:
     predictor: BlendPredictor  # Of the goal's columns.
     candidates: CandidateFilter
     rng: np.random.Generator
+
+    @property
+    def turn(self) -> int:
+        """The number of the next run, by which rules take turns whatever the batch size is."""
+        return len(self.known.done) + len(self.known.failed) + len(self.known.pending)
+
+    def with_pending(self, X: Array) -> "Situation":
+        return replace(self, known=replace(self.known, pending=np.vstack([self.known.pending, X])))
 
 
 @dataclass

@@ -25,7 +25,7 @@ def most_informative(situation: Situation, X: Array, mass: Array, n: int) -> Arr
     predictor, candidates, rng = situation.predictor, situation.candidates, situation.rng
     usable = candidates.success_weight(X) * candidates.is_new(X) * situation.inputs.allows(X)
     mass = mass * usable[:, None] * predictor.learned
-    if not mass.any():
+    if not (n and mass.any()):
         return X[:0]
     size = np.clip(_CANDIDATES_PER_POINT * n, _N_CANDIDATES, _MOST_CANDIDATES)
     rows = resample(mass.sum(axis=1), size, rng)

@@ -25,8 +25,8 @@ _MOST_CHOSEN = 100
 _LARGEST_STD = 0.5
 # The search is densest around this many of the best runs, and around the front.
 _N_STARTS = 3
-# Of every so many turns, one refines the best run even if its basin has converged.
-_REFINE_EVERY = 8
+# Of every so many turns, one global and one local turn never pass to another basin.
+_CYCLE = 8
 # Each column needs a local model of its own, so with more than this the search is global only.
 _MOST_LOCAL_COLUMNS = 12
 # The model of how pending runs lower the variance is fitted to this many of the latest runs.
@@ -137,7 +137,7 @@ class OptimumStrategy(GoalStrategy):
         chosen = known.done[:0]
         for _ in range(min(n, _MOST_CHOSEN)):
             pending = np.vstack([known.pending, chosen])
-            turn = len(known.done) + len(known.failed) + len(pending)
+            turn = situation.turn + len(chosen)
             point = _next_point(everywhere, nearby, turn, pending[-_MOST_CHOSEN:])
             if not len(point):
                 break
@@ -150,10 +150,8 @@ def _next_point(
 ) -> Array:
     if nearby is None:
         return everywhere.best_point(pending)[0]
-    if turn % 2 == 0:
-        point, log_gain = everywhere.best_point(pending)
-        if nearby.is_worthwhile(log_gain) or turn % _REFINE_EVERY == 0:
-            return point
-    search = nearby.refine_best if turn % _REFINE_EVERY == 1 else nearby.unconverged_point
-    point = search(pending)
+    point, log_gain = nearby.near_best(pending) if turn % 2 else everywhere.best_point(pending)
+    if turn % _CYCLE >= 2 and nearby.is_small(log_gain):
+        elsewhere = nearby.in_other_basin(pending)
+        point = elsewhere if len(elsewhere) else point
     return point if len(point) else everywhere.best_point(pending)[0]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from sksrfe.strategies._fresh import Sieve
+from sksrfe.strategies._fresh import CandidateFilter
 from sksrfe.strategies._protocol import Known, Options, Proposal, Streams
 
 
@@ -22,5 +22,5 @@ class RandomStrategy:
         return None
 
     def propose(self, model: Any, known: Known, n: int, streams: Streams) -> Proposal:
-        sieve = Sieve(known, self.options, avoid_failures=False)
-        return Proposal(sieve.fresh(self.options.distribution.sample, n, streams(0)))
+        candidates = CandidateFilter(known, self.options, avoid_failures=False)
+        return Proposal(candidates.fresh(self.options.distribution.sample, n, streams(0)))

@@ -26,6 +26,10 @@ _DEGREES_OF_FREEDOM = 4
 _ERROR_BARS = 3
 # However sure the model is, this many points of the sample count as within one error bar.
 _LEAST_UNCERTAIN = 30
+# The predicted boundary is sharp once its expected error is below this share of the probability.
+_SHARP = 0.005
+# Until then, one run in this many may go elsewhere.
+_EXPLORE_EVERY = 3
 
 
 @dataclass(frozen=True)
@@ -94,5 +98,18 @@ class ThresholdStrategy(GoalStrategy):
         margins = [lambda X: margin(X, 0), lambda X: margin(X, _ERROR_BARS)]
         X, weights = tail_sample(margins, inputs, _SIZES, rng)
         mean, std = moments(X)
-        mass = misclassified_mass(weights, np.abs(mean - value) / std)
-        return most_informative(situation, X, mass, n)
+        gaps = np.abs(mean - value)
+        mass = misclassified_mass(weights, gaps / std)
+
+        # Wide error bars elsewhere, as at a cliff, could draw every run. So until the predicted
+        # boundary is sharp it gets a fixed share of them, for which no error bar exceeds its own.
+        own_std = np.median(std[np.argsort(gaps[:, 0])[:_LEAST_UNCERTAIN]])
+        distances = gaps / np.minimum(std, own_std)
+        probability = weights @ (rare_side * (mean[:, 0] - value) > 0)
+        if weights @ special.ndtr(-distances[:, 0]) < _SHARP * probability:
+            return most_informative(situation, X, mass, n)
+        turns = situation.turn + np.arange(n)
+        n_boundary = int(np.sum(turns % _EXPLORE_EVERY > 0))
+        first = most_informative(situation, X, misclassified_mass(weights, distances), n_boundary)
+        rest = most_informative(situation.with_pending(first), X, mass, n - len(first))
+        return np.vstack([first, rest])

@@ -4,8 +4,6 @@ The blend sees the whole function, and so loses detail that is small beside the 
 Gaussian processes on the runs nearest the centre resolve that detail.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -23,11 +21,15 @@ _RUNS_PER_INPUT = 4
 # The region reaches at most this share of each input's range from its centre.
 _LARGEST_RADIUS = 0.2
 _SMALLEST_RADIUS = 1e-7
-# A basin has converged once its expected improvement is below this share of a typical cost's gap
-# to the best one.
+# In any basin but the best, the aim is to descend fast and not to refine.
+_SMALLEST_OTHER_RADIUS = 0.15
+# Other basins get their turn once the improvement expected on the best run is below this share of
+# the spread of the costs.
+_SMALL_GAIN = 0.02
+# Another basin is given up once its own expected improvement is below this share.
 _CONVERGED = 3e-3
-# No more basins than this are tried for one point.
-_MOST_BASINS = 3
+# No more other basins than this are tried for one point.
+_MOST_BASINS = 2
 # The model is evaluated at this many points between two runs, to see whether a ridge parts them.
 _N_WAYPOINTS = 4
 # Each run is tested against this many of the nearest better ones.
@@ -42,12 +44,13 @@ class TrustRegion:
     def __init__(self, situation: Situation, space: SearchSpace, runs: Runs, row: int) -> None:
         self.situation, self.space, self.runs, self.row = situation, space, runs, row
         U, features, d = space.coordinates(runs.X), space.features(runs.X), space.n_coordinates
-        self._centre = features[row]
+        self._centre, is_best = features[row], row == runs.ranking()[0]
         near = np.argsort(np.sum((features - self._centre) ** 2, axis=1))
         near = near[: _LOCAL_RUNS + _RUNS_PER_INPUT * d]
 
         radii = np.abs(U[near[: d + 3]] - U[row]).max(axis=0).clip(max=_LARGEST_RADIUS)
-        radii = np.maximum(radii, radii.mean() / 2 + _SMALLEST_RADIUS)
+        smallest = _SMALLEST_RADIUS if is_best else _SMALLEST_OTHER_RADIUS
+        radii = np.maximum(radii, max(radii.mean() / 2, smallest))
         self.box = np.clip(U[row].clip(0, 1) + np.outer([-1, 1], radii), 0, 1)
 
         self._unit = np.sqrt(np.mean((features[near] - self._centre) ** 2)) + _SMALLEST_RADIUS
@@ -55,7 +58,10 @@ class TrustRegion:
         self._scales = scales_of(runs.values[near])
         self._scales[: len(runs.criteria.signs)] *= runs.criteria.signs
         self._Y = (runs.values[near] - runs.values[row]) / self._scales
-        self._processes = [quick_process(self._Z, y) if y.any() else None for y in self._Y.T]
+        # A warp expects little beyond the results so far, which suits only the bottom of a basin.
+        self._processes = [
+            quick_process(self._Z, y, warped=is_best) if y.any() else None for y in self._Y.T
+        ]
 
     def _standardized(self, X: Array) -> Array:
         return (self.space.features(X) - self._centre) / self._unit
@@ -96,19 +102,19 @@ class LocalSearch:
         self._ranking = runs.ranking()
         self._regions: dict[int, TrustRegion] = {}
         costs = runs.costs[:, 0]
-        self._tolerance = _CONVERGED * max(np.quantile(costs, 0.75) - costs[self._ranking[0]], 0)
+        # The upper quartile stays a typical cost while most runs gather at the optimum.
+        self._spread = max(np.quantile(costs, 0.75) - costs[self._ranking[0]], 0)
 
-    def _basins(self) -> Iterator[int]:
-        """The best run of each basin, best first.
+    def _other_basins(self) -> Array:
+        """The best run of each basin but the best one, best first.
 
         A run leads a basin if the model rises, or breaks a limit, on the way to each of the nearest
         better runs. This is the hill-valley test.
         """
-        yield self._ranking[0]
         runs, space = self.runs, self.space
         rows = self._ranking[runs.feasible[self._ranking]][:_MOST_TESTED]
         if len(rows) < 2:
-            return
+            return rows[:0]
         U, features = space.coordinates(runs.X[rows]), space.features(runs.X[rows])
         distances = np.where(np.tri(len(rows), k=-1), cdist(features, features), np.inf)
         # The second best run has one better neighbour, which then counts twice.
@@ -119,28 +125,26 @@ class LocalSearch:
         mean = self.situation.predictor.moments(space.points(paths.reshape(-1, U.shape[1])))[0]
         mean = mean.reshape(*paths.shape[:3], -1)
         costs = runs.criteria.costs(mean)[..., 0]
-        ridge = (costs[1:] > costs[0] + self._tolerance) | ~runs.criteria.is_feasible(mean[1:])
-        yield from rows[1:][ridge.any(axis=0).all(axis=1)][: _MOST_BASINS - 1]
+        ridge = (costs[1:] > costs[0] + _CONVERGED * self._spread) | ~runs.criteria.is_feasible(mean[1:])
+        return rows[1:][ridge.any(axis=0).all(axis=1)][:_MOST_BASINS]
 
     def _best_near(self, row: int, pending: Array) -> tuple[Array, float]:
         if row not in self._regions:
             self._regions[row] = TrustRegion(self.situation, self.space, self.runs, row)
         return self._regions[row].best_point(pending)
 
-    def refine_best(self, pending: Array) -> Array:
-        """A point near the best run, or none."""
-        return self._best_near(self._ranking[0], pending)[0]
+    def near_best(self, pending: Array) -> tuple[Array, float]:
+        """A point near the best run, or none, and the logarithm of its expected improvement."""
+        return self._best_near(self._ranking[0], pending)
 
-    def unconverged_point(self, pending: Array) -> Array:
-        """A point in the best basin that has not converged, or else near the best run."""
-        points = []
-        for row in self._basins():
+    def is_small(self, log_gain: float) -> bool:
+        """Whether an improvement on the best run is too small to be worth putting first."""
+        return bool(self.runs.feasible.any()) and np.exp(log_gain) < _SMALL_GAIN * self._spread
+
+    def in_other_basin(self, pending: Array) -> Array:
+        """A point in the next best basin that has not converged, or none."""
+        for row in self._other_basins():
             point, log_gain = self._best_near(row, pending)
-            if log_gain > np.log(self._tolerance + 1e-300):
+            if np.exp(log_gain) > _CONVERGED * self._spread:
                 return point
-            points.append(point)
-        return points[0]
-
-    def is_worthwhile(self, log_gain: float) -> bool:
-        """Whether this expected improvement is more than a converged basin has left."""
-        return not self.runs.feasible.any() or log_gain > np.log(self._tolerance + 1e-300)
+        return pending[:0]
