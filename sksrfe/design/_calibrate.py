@@ -12,7 +12,7 @@ from sksrfe._typing import Array, Seed
 from sksrfe._validation import entropy_of, is_number
 from sksrfe.analysis._subject import Subject, quietly
 from sksrfe.design._diagnostics import check_misfit, unidentified_inputs, warn_of_unidentified
-from sksrfe.design._model import FittedModel, inputs_of, success_of
+from sksrfe.design._model import FittedModel, inputs_of
 from sksrfe.goals._calibration import Calibration, Experiments
 from sksrfe.goals._posterior import Posterior
 from sksrfe.inputs._labels import Levels, decode
@@ -129,7 +129,7 @@ def calibrate(
     measurements = goal.measurements(subject.output_names, len(predictor.columns))
     experiments = Experiments(goal, inputs)
     predictor = predictor.select(measurements.columns)
-    posterior = Posterior(measurements, experiments, predictor, inputs, success_of(subject))
+    posterior = Posterior(measurements, experiments, predictor, inputs, subject.success)
 
     inferred = experiments.inferred
     with single_thread(), quietly():

@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -36,13 +35,7 @@ class FittedModel:
     def draws(self, X: Array, n_draws: int) -> Array:
         if self._blend:
             return self._blend.draws(self.subject.for_inner(X), n_draws)
-        return self.subject.rivals(n_draws)(X)[:, self.columns]
-
-
-def success_of(subject: Subject) -> Callable[[Array], Array] | None:
-    """The probability that a run finishes, if the model is a sampler whose runs fail in places."""
-    success = getattr(subject.model, "__sksrfe_success__", lambda: None)()
-    return success and (lambda X: success(np.asarray(subject.for_inner(X), float)))
+        return self.subject.draws(n_draws)(X)[:, self.columns]
 
 
 def inputs_of(subject: Subject) -> Distribution:

@@ -5,7 +5,7 @@ from typing import Any
 from sksrfe._resources import single_thread
 from sksrfe._typing import Array
 from sksrfe.analysis._subject import Subject, quietly
-from sksrfe.design._model import FittedModel, inputs_of, success_of
+from sksrfe.design._model import FittedModel, inputs_of
 from sksrfe.goals._best import Best
 from sksrfe.goals._optimum import Optimum
 from sksrfe.goals._recommendation import Recommender
@@ -65,7 +65,7 @@ def optimize(model: Any, goal: Any, distribution: Any = None) -> Best:
         inputs_of(subject),
         subject.output_names,
         subject.output_shape,
-        success_of(subject),
+        subject.success,
     )
     with single_thread(), quietly():
         return recommender.recommend(_runs_of(subject))

@@ -11,6 +11,7 @@ from sksrfe._typing import Array
 from sksrfe._validation import is_integer, is_number
 from sksrfe.christoffel._rare import tail_sample
 from sksrfe.goals._protocol import Names, output_of
+from sksrfe.goals._runs import scales_of
 from sksrfe.inputs._joint import Distribution
 from sksrfe.strategies._goal import GoalStrategy, Situation, wide_design
 from sksrfe.strategies._informative import most_informative
@@ -26,6 +27,9 @@ _DEGREES_OF_FREEDOM = 4
 _ERROR_BARS = 3
 # However sure the model is, this many points of the sample count as within one error bar.
 _LEAST_UNCERTAIN = 30
+# A cliff has wide error bars, but its values stay between those of its two sides. So an error bar
+# counts for at most this share of the results' deviation.
+_LARGEST_STD = 0.1
 # The predicted boundary is sharp once its expected error is below this share of the probability.
 _SHARP = 0.005
 # Until then, one run in this many may go elsewhere.
@@ -99,7 +103,8 @@ class ThresholdStrategy(GoalStrategy):
         X, weights = tail_sample(margins, inputs, _SIZES, rng)
         mean, std = moments(X)
         gaps = np.abs(mean - value)
-        mass = misclassified_mass(weights, gaps / std)
+        deviation = scales_of(situation.results[:, situation.predictor.columns])
+        mass = misclassified_mass(weights, gaps / np.minimum(std, _LARGEST_STD * deviation))
 
         # Wide error bars elsewhere, as at a cliff, could draw every run. So until the predicted
         # boundary is sharp it gets a fixed share of them, for which no error bar exceeds its own.
