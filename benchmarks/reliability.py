@@ -127,7 +127,8 @@ def ours(name, seed):
             looks.pop(0)
             result = probability(sampler, above=threshold)
             intervals.append([result.low / truth, result.high / truth])
-    return {"runs": settled(steps)[0], "intervals": intervals}
+    wrong = [n for n, close in steps if not close]
+    return {"runs": settled(steps)[0], "wrong at": wrong, "intervals": intervals}
 
 
 def mean_runs(counts, budget):

@@ -125,7 +125,9 @@ class LocalSearch:
         mean = self.situation.predictor.moments(space.points(paths.reshape(-1, U.shape[1])))[0]
         mean = mean.reshape(*paths.shape[:3], -1)
         costs = runs.criteria.costs(mean)[..., 0]
-        ridge = (costs[1:] > costs[0] + _CONVERGED * self._spread) | ~runs.criteria.is_feasible(mean[1:])
+        ridge = (costs[1:] > costs[0] + _CONVERGED * self._spread) | ~runs.criteria.is_feasible(
+            mean[1:]
+        )
         return rows[1:][ridge.any(axis=0).all(axis=1)][:_MOST_BASINS]
 
     def _best_near(self, row: int, pending: Array) -> tuple[Array, float]:
