@@ -14,7 +14,7 @@ from sksrfe._outputs import as_standard_errors, failure_value_in, split_standard
 from sksrfe._outputs._alignment import rearranged
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
-from sksrfe.journal._columns import Columns, Names
+from sksrfe.journal._columns import Names
 from sksrfe.journal._file import Journal
 from sksrfe.journal._records import Attempt, Evaluation, Round, Step
 
@@ -167,14 +167,6 @@ class Ledger(Stored):
             step = Step(len(self.history), *counts, last.rank, last.stability, *estimates())
             self.history.append(step)
             self._save([step])
-
-    def conform(
-        self, values: Array, names: Names, declared: Names, trusted: bool
-    ) -> tuple[Array, Names]:
-        """Results by row, in the run's columns; and those columns' names. See `Columns.of`."""
-        columns = Columns.of(self, values, names, declared, trusted)
-        columns.require_no_conflict()
-        return columns.arrange(values), columns.names
 
     def resolve(
         self,

@@ -92,6 +92,3 @@ class CandidateFilter:
         if len(found) < n and (everything := self.distribution.all_points()) is not None:
             keep(rng.permutation(everything))
         return np.array(found).reshape(-1, self.distribution.n_inputs)
-
-
-Sieve = CandidateFilter
