@@ -1,6 +1,6 @@
 """Weighted points that resolve a rare event.
 
-Subset simulation finds its pieces [Au2001], and normal laws centred on them then give an
+Subset simulation finds its parts [Au2001], and normal distributions centred on them then give an
 importance sample. Both work in normal scores.
 """
 
@@ -18,21 +18,31 @@ from sksrfe.inputs._marginals import REACH
 
 # Positive inside the event, and rising towards it.
 Margin = Callable[[Array], Array]
-# Each level keeps this share of the particles, and no event is followed below that mass.
-_KEPT, LEAST_MASS = 0.15, 1e-12
-# Moves per level, their first size, and the acceptance rate to which that is tuned.
-_N_MOVES, _FIRST_STEP, _ACCEPTANCE = 3, 0.6, 0.4
-# Draws this much wider find a piece to which no slope leads. That many moves then settle them.
-_WIDE, _N_SETTLING = 2.5, 12
-# A centre stands for at least this many particles, and an event has at most that many.
-_PARTICLES_PER_CENTRE, _MOST_CENTRES = 25, 24
-# A centre's entry that chance explains, to this many standard errors, only spoils the weights.
+# Each level of the subset simulation keeps this share of the particles.
+_KEPT = 0.15
+# No event is followed below this probability.
+LEAST_MASS = 1e-12
+# The Markov moves of each particle at each level.
+_N_MOVES = 3
+# The first size of a move, in normal scores.
+_FIRST_STEP = 0.6
+# That size is tuned towards this acceptance rate.
+_ACCEPTANCE = 0.4
+# Draws this much wider than the distribution find a part of the event to which no slope leads.
+_WIDE = 2.5
+# This many moves then take those draws to the likely points of their part.
+_N_SETTLING = 12
+# A centre of the importance distribution is estimated from at least this many particles.
+_PARTICLES_PER_CENTRE = 25
+# An event has at most this many centres.
+_MOST_CENTRES = 24
+# A centre's entry within this many standard errors of the mean is noise, and spoils the weights.
 _CHANCE = 3
 # The share of the points that come from the distribution itself, which bounds the weights.
 _PLAIN = 0.15
 
 
-class _Climber:
+class _SubsetSimulation:
     def __init__(self, margin: Margin, inputs: Distribution, rng: np.random.Generator) -> None:
         self.margin, self.inputs, self.rng, self.step = margin, inputs, rng, _FIRST_STEP
 
@@ -41,7 +51,7 @@ class _Climber:
         return np.where(self.inputs.allows(X), self.margin(X), -np.inf)
 
     def move(self, Z: Array, heights: Array, level: float, n_moves: int) -> None:
-        """Moves that keep the normal law, limited to above a level."""
+        """Markov moves that preserve the normal distribution, truncated at a level."""
         for _ in range(n_moves):
             trial = np.sqrt(1 - self.step**2) * Z + self.step * self.rng.standard_normal(Z.shape)
             accepted = (reached := self.heights(trial)) >= level
@@ -105,7 +115,9 @@ def tail_sample(
     if inputs.candidates is not None or not inputs.n_latent:
         X = inputs.center[None] if inputs.candidates is None else inputs.candidates
         return X, np.full(len(X), 1 / len(X))
-    found = [_centres(_Climber(m, inputs, rng).particles(sizes[0], least), rng) for m in margins]
+    found = [
+        _centres(_SubsetSimulation(m, inputs, rng).particles(sizes[0], least), rng) for m in margins
+    ]
     centres = np.vstack([np.zeros(inputs.n_latent), *(centres for centres, _ in found)])
     shares = np.concatenate(
         [[_PLAIN], *((1 - _PLAIN) / len(found) * shares for _, shares in found)]

@@ -59,7 +59,7 @@ class Dictionary:
         """Outputs of shape (n, k) as rows, weighted and centred as the atoms are."""
         return ((Y - self._share @ Y if self.centre else Y).T * self.root).astype(self.dtype)
 
-    def _centre_and_weigh(self, rows: Array) -> Array:
+    def _centre_and_weight(self, rows: Array) -> Array:
         """Do so in place, and return the rows' norms; infinite where a row is only round-off."""
         precision = rows.real.dtype
         if self.centre:
@@ -74,14 +74,14 @@ class Dictionary:
     def _evaluate(self, index: Array | slice) -> tuple[Array, Array]:
         """Some rows in double precision before normalisation, and their norms."""
         rows = self.atoms[index](self.Z)
-        return rows, self._centre_and_weigh(rows)
+        return rows, self._centre_and_weight(rows)
 
     def _fill(self, rows: Array, start: int) -> None:
         """Write the atoms from `start` on into `rows`, in its precision, and record their norms."""
         atoms, norms = self.atoms[start : start + len(rows)], self.norms[start : start + len(rows)]
         Z = self.Z.astype(rows.real.dtype, copy=False)
         for part in atoms.fill(rows, Z):
-            norms[part] = self._centre_and_weigh(rows[part])
+            norms[part] = self._centre_and_weight(rows[part])
         if Z.dtype == np.float32:
             faint = np.flatnonzero(norms < _FAINT * self._length)
             for part in chunks(len(faint), len(Z), _BLOCK):

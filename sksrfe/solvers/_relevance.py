@@ -11,14 +11,18 @@ from sksrfe.solvers._greedy import greedy_pursuit, selection_cost
 
 # Past this, a dictionary of a few thousand frequencies misses most pairs of inputs.
 MANY_INPUTS = 20
-# The search is a short one: it only has to see which inputs take part.
-_ROWS, _FREQUENCIES, _ATOMS = 2000, 4000, 60
+# The search only has to see which inputs take part, so this many rows are enough.
+_ROWS = 2000
+# Its dictionary is a little larger than the default, to cover more pairs of inputs.
+_FREQUENCIES = 4000
+# The strongest effects are found within this many atoms.
+_ATOMS = 60
 # A weak second entry often rides along with an input that matters, so a pair needs this share.
 _LEAST_CREDIT = 0.02
 
 
 def relevant_inputs(data: Data, sigma_w: Array, memory: float, rng: np.random.Generator) -> Array:
-    """The inputs that a short pursuit among waves of one or two inputs makes use of."""
+    """The inputs that a short pursuit among features of one or two inputs makes use of."""
     data = data.at_most(_ROWS, rng)
     atoms = Atoms.of("trig", draw_frequencies(_FREQUENCIES, sigma_w, "mixed", 1, rng))
     pairs = Atoms.of("trig", draw_frequencies(_FREQUENCIES, sigma_w, "mixed", 2, rng))

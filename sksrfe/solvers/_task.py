@@ -21,7 +21,9 @@ SEARCH_ROWS = 4000
 # Fewer rows than this per atom make the choice unstable.
 _ROWS_PER_ATOM = 4
 # With sparsity="auto", more atoms than these cost more time than they gain digits.
-_AUTO_ATOMS, _AUTO_REFINED_ATOMS = 500, 40
+_AUTO_ATOMS = 500
+# Refinement costs far more for each atom, and needs far fewer.
+_AUTO_REFINED_ATOMS = 40
 
 
 @dataclass
@@ -123,7 +125,7 @@ class Task:
         return fit, float(np.sqrt(span.errors[len(fit.support)]))
 
     def least_squares(self, support: Array, n_iter: int, shorten: bool = False) -> Fit:
-        """Fit the atoms on all rows; with `shorten`, only the prefix that earns its keep."""
+        """Fit the atoms on all rows; with `shorten`, only the prefix of least selection cost."""
         data, intercept = self.data, self.fit_intercept
         mean_weight = data.weights.mean()
         problem = LeastSquares(
@@ -141,7 +143,7 @@ class Task:
             support = support[: np.argmin(cost)]
         size, atoms = len(support), self.atoms[support]
         solution, R = problem.solve(size)
-        # With no rows to spare the residual says nothing, and the output's own spread stands in.
+        # With no rows to spare the residual says nothing, and the output's variance is used.
         spare = len(data) - size - intercept
         noise = errors[size] / spare if spare > 0 else np.ones(data.Y.shape[1])
         if size < len(self.atoms):
