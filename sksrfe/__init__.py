@@ -31,10 +31,12 @@ from sksrfe.plotting._convergence import ConvergenceDisplay
 from sksrfe.plotting._history import HistoryDisplay
 from sksrfe.plotting._pareto import ParetoDisplay
 from sksrfe.plotting._posterior import PosteriorDisplay
+from sksrfe.plotting._runs import RunsDisplay
 from sksrfe.plotting._sampling import SamplingDisplay
 from sksrfe.plotting._sensitivity import SensitivityDisplay
 from sksrfe.plotting._slice import SliceDisplay
 from sksrfe.plotting._validation import ValidationDisplay
+from sksrfe.reporting._page import report
 from sksrfe.runners._command import Command
 from sksrfe.strategies._threshold import Threshold
 
@@ -62,6 +64,7 @@ __all__ = [
     "PosteriorDisplay",
     "RandomField",
     "Region",
+    "RunsDisplay",
     "SamplingDisplay",
     "SensitivityDisplay",
     "SliceDisplay",
@@ -77,6 +80,7 @@ __all__ = [
     "probability",
     "problems",
     "quantile",
+    "report",
     "shapley_effects",
     "sobol_indices",
     "solve_pde",

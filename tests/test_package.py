@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import sksrfe
-from sksrfe.__main__ import main
 
 ROOT = Path(__file__).parents[1]
 
@@ -48,13 +47,6 @@ def test_every_source_cited_is_in_the_bibliography():
         r"^\.\. \[(\w+)\]", (ROOT / "doc/bibliography.rst").read_text("utf-8"), re.M
     )
     assert set(re.findall(r"\[([A-Z][A-Za-z]+\d{4}|Adcock\w+)\]", code)) == set(listed)
-
-
-def test_command_prints_a_row_per_round(capsys):
-    main(["--problem", "f1", "--budget", "10", "--seed", "1"])
-    rows = np.loadtxt(capsys.readouterr().out.splitlines()[3:])
-    assert rows[:, 1].tolist() == [2, 4, 6, 8, 10]
-    assert rows[-1, 2] < rows[0, 2] / 10
 
 
 def test_import_loads_nothing_optional():

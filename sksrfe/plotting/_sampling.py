@@ -16,12 +16,14 @@ from sksrfe.christoffel._measure import ChristoffelMeasure
 from sksrfe.christoffel._metropolis import MetropolisHastings
 from sksrfe.inputs._joint import Distribution
 from sksrfe.inputs._marginals import REACH
-from sksrfe.inputs._spread import draw_widths, spread_ratio
-from sksrfe.plotting._style import plain, positions, pyplot
+from sksrfe.inputs._spread import draw_widths, resample, spread_ratio
+from sksrfe.plotting._style import is_log_distributed, plain, positions, pyplot, set_number_ticks
 
 _N_BINS = 50
 # This many weighted points give smooth reference densities.
 _N_REFERENCE = 2**15
+# This many of them, drawn by weight, tell whether an input is log-distributed.
+_N_RESAMPLED = 2000
 
 
 def _reference(inputs: Distribution, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -185,17 +187,28 @@ class SamplingDisplay(Stored):
         self.ax_[0, 1].set_title(f"acceptance rate {self.acceptance_rate:.2f}")
         if d > 1:
             self._joint(*self.ax_[-1])
+        for panel in self.ax_.flat:
+            set_number_ticks(panel.xaxis)
+            set_number_ticks(panel.yaxis)
         return self
 
     def _edges(self, i: int, n_bins: int) -> Array:
         low, high = np.quantile(self.samples[:, :, i], [0.0005, 0.9995])
+        if self._scale(i) == "log" and low < high:
+            return np.geomspace(low, high, n_bins + 1)
         return np.histogram_bin_edges([low, high], n_bins)
 
+    def _scale(self, i: int) -> str:
+        likely = resample(self.input_weights, _N_RESAMPLED, np.random.default_rng(0))
+        positive = self.samples[:, :, i].min() > 0
+        return "log" if positive and is_log_distributed(self.reference[likely, i]) else "linear"
+
     def _marginal(self, ax: Any, i: int) -> None:
-        edges = self._edges(i, _N_BINS)
+        edges, scale = self._edges(i, _N_BINS), self._scale(i)
+        widths = np.diff(np.log10(edges) if scale == "log" else edges)
 
         def density(x: Array, weights: Array) -> Array:
-            return np.histogram(x, edges, weights=weights / weights.sum())[0] / np.diff(edges)
+            return np.histogram(x, edges, weights=weights / weights.sum())[0] / widths
 
         draws, x = self.samples[:, :, i].ravel(), self.reference[:, i]
         middles = (edges[1:] + edges[:-1]) / 2
@@ -204,7 +217,8 @@ class SamplingDisplay(Stored):
         ax.plot(
             middles, density(x, self.input_weights), "--", color="C3", label="input distribution"
         )
-        ax.set(xlabel=self.input_names[i], ylabel="density")
+        ax.set(xlabel=self.input_names[i], xscale=scale)
+        ax.set_ylabel("density per decade" if scale == "log" else "density")
 
     def _trace(self, ax: Any, i: int) -> None:
         traces = self.samples[:, :, i]
@@ -214,11 +228,13 @@ class SamplingDisplay(Stored):
             for trace, style in zip(traces.T, ("C0-", "k:"), strict=False):
                 ax.plot(trace, style, linewidth=0.4 if len(trace) > 500 else 1)
         ax.set(xlabel="kept point" if len(traces) > 1 else "draw", ylabel=self.input_names[i])
+        ax.set_yscale(self._scale(i))
 
     def _joint(self, left: Any, right: Any) -> None:
         edges = self._edges(0, 30), self._edges(1, 30)
         left.hist2d(*self.reference[:, :2].T, edges, weights=self.target_weights, cmap="Greys")
         right.plot(*self.samples[:, :, :2].reshape(-1, 2).T, "k.", markersize=1.5, alpha=0.5)
         for ax, title in ((left, "target density"), (right, "draws")):
+            ax.set(xscale=self._scale(0), yscale=self._scale(1))
             ax.set(title=title, xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
             ax.set(xlabel=self.input_names[0], ylabel=self.input_names[1])
