@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks import report, suite
-from benchmarks.goals._study import Study, cell
+from benchmarks.goals._study import Study, cell, spend_budget
 from benchmarks.simulators import SIMULATORS
 from benchmarks.suite import between
 
@@ -96,7 +96,7 @@ def ours(name, seed):
 
     function, marginals, budget, _ = PROBLEMS[name]
     sampler = ActiveSampler(None, function, marginals, max_evaluations=budget, random_state=seed)
-    sampler.set_params(goal="minimize", vectorized=False).fit()
+    spend_budget(sampler.set_params(goal="minimize", vectorized=False))
     return {"best": float(function(sampler.best_.x))}
 
 

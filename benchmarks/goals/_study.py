@@ -48,3 +48,16 @@ class Study:
 def cell(text, n_seeds):
     """A figure, followed by the number of seeds that it rests on."""
     return f"{text()} ({n_seeds})" if n_seeds else "not run"
+
+
+def spend_budget(sampler):
+    """As `fit`, but with the first design in one round, which spares fits that choose no run."""
+    from sksrfe.inputs._parse import as_distribution
+    from sksrfe.strategies._goal import first_design_size
+
+    size = first_design_size(as_distribution(sampler.distribution))
+    sampler.set_params(batch_size=size).partial_fit().set_params(batch_size="auto")
+    while sampler.n_evaluations_ < sampler.max_evaluations:
+        sampler.partial_fit()
+    assert sampler.n_evaluations_ == sampler.max_evaluations
+    return sampler

@@ -7,7 +7,7 @@ from scipy import optimize
 
 from benchmarks import report
 from benchmarks.goals import _peers, _simulators
-from benchmarks.goals._study import Study, cell
+from benchmarks.goals._study import Study, cell, spend_budget
 
 BUDGET = 40
 # Relative regrets below this count as equal.
@@ -127,7 +127,7 @@ def ours(name, seed):
     n_outputs = function(np.mean(ranges, axis=1)[None]).shape[1]
     goal = Optimum(0, limits=dict.fromkeys(range(1, n_outputs), (None, 0)))
     sampler = ActiveSampler(None, function, ranges, goal=goal, max_evaluations=BUDGET)
-    best = getattr(sampler.set_params(random_state=seed).fit(), "best_", None)
+    best = getattr(spend_budget(sampler.set_params(random_state=seed)), "best_", None)
     return least_feasible(function(best.x[None])) if best else {"best": None}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import report
 from benchmarks.goals import _peers, _simulators
-from benchmarks.goals._study import Study, cell
+from benchmarks.goals._study import Study, cell, spend_budget
 from benchmarks.optimisation import branin
 
 BUDGET = 40
@@ -102,7 +102,8 @@ def ours(name, seed):
 
     function, d, m = PROBLEMS[name]
     sampler = ActiveSampler(None, function, [(0, 1)] * d, max_evaluations=BUDGET, random_state=seed)
-    return gap(name, function(sampler.set_params(goal=Optimum(range(m))).fit().pareto_.x))
+    spend_budget(sampler.set_params(goal=Optimum(range(m))))
+    return gap(name, function(sampler.pareto_.x))
 
 
 def write(study):

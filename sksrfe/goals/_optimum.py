@@ -70,13 +70,12 @@ class Optimum(Stored, tag="optimum"):
     Examples
     --------
     >>> from sksrfe import ActiveSampler, Optimum
-    >>> def rod(radius):
-    ...     return {"mass": radius**2, "stress": 9 / radius**2}
     >>> goal = Optimum(minimize="mass", limits={"stress": (None, 4)})
-    >>> sampler = ActiveSampler(None, rod, {"radius": (1, 3)}, goal=goal, keywords=True)
-    >>> sampler = sampler.set_params(max_evaluations=14, batch_size=7, random_state=0).fit()
-    >>> sampler.best_.x.round(1)
-    array([1.5])
+    >>> sampler = ActiveSampler(distribution={"radius": (1, 3)}, goal=goal, random_state=0)
+    >>> radius = sampler.ask(10)[:, 0]
+    >>> sampler = sampler.tell(radius[:, None], {"mass": radius, "stress": 6 / radius})
+    >>> sampler.ask(1).round(1)
+    array([[1.5]])
     """
 
     minimize: Keys = None
