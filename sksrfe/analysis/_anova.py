@@ -1,6 +1,6 @@
-"""The variance of a sum of waves under independent inputs, and its parts.
+"""The variance of a sum of Fourier features under independent inputs, and its parts.
 
-A wave is a product of one function per input, so every integral is a product of
+A feature is a product of one function per input, so every integral is a product of
 one-dimensional ones: values of the inputs' characteristic functions. Multiplied out in
 floating point, they would lose twice the digits that the coefficients cancel. So each
 input's functions are held as vectors in an orthonormal basis. Parts in one or two inputs are
@@ -22,7 +22,7 @@ from sksrfe.inputs._marginals import Marginal
 from sksrfe.solvers._least_squares import triangle
 
 _EPS = np.finfo(float).eps
-# Waves per block of the quadratic forms, whose limbs then stay in cache.
+# Features per block of the quadratic forms, whose limbs then stay in cache.
 _BLOCK = 64
 
 
@@ -39,7 +39,7 @@ def _compressed(A: Array, tolerance: float) -> Array:
 
 
 def _factor(marginal: Marginal, frequencies: Array) -> tuple[Array, Array]:
-    """Each wave's mean along one input, and the rest of it in a real orthonormal basis."""
+    """Each feature's mean along one input, and the rest of it in a real orthonormal basis."""
     distinct, index = np.unique(frequencies, return_inverse=True)
     top = np.abs(distinct).max()
     nodes, weights = marginal.rule(2 * top)
@@ -48,8 +48,10 @@ def _factor(marginal: Marginal, frequencies: Array) -> tuple[Array, Array]:
     mean[distinct == 0] = 1
     rest = np.empty((0, 2 * len(distinct)))
     for part in parts:
-        waves = (cis(np.outer(nodes[part], distinct)) - mean) * np.sqrt(weights[part, None])
-        rest = _compressed(np.vstack([rest, waves.view(float)]), _EPS * (16 + top * marginal.scale))
+        features = (cis(np.outer(nodes[part], distinct)) - mean) * np.sqrt(weights[part, None])
+        rest = _compressed(
+            np.vstack([rest, features.view(float)]), _EPS * (16 + top * marginal.scale)
+        )
     return mean[index], np.ascontiguousarray(rest).view(complex)[:, index]
 
 
@@ -68,7 +70,7 @@ class Anova:
         self.used = [
             j for j, m in enumerate(marginals) if m.low < m.high and frequencies[:, j].any()
         ]
-        # One more wave, of frequency zero, will take the mean away.
+        # One more feature, of frequency zero, will take the mean away.
         frequencies = np.vstack([frequencies, np.zeros(self.n_inputs)])
         factors = [_factor(marginals[j], frequencies[:, j]) for j in self.used]
         self.means = np.array([mean for mean, _ in factors]).reshape(-1, len(frequencies))
@@ -110,7 +112,7 @@ class Anova:
         return parts[:, 0], parts[:, 1:]
 
     def _quadratic_forms(self, n_limbs: int, totals: bool) -> Array:
-        # Re(h)^2 = Re(h (h + conj h)) / 2, which is symmetric in the two waves.
+        # Re(h)^2 = Re(h (h + conj h)) / 2, which is symmetric in the two features.
         coef = split(self.coef.T, n_limbs)
         means = [split(mean[None], n_limbs) for mean in self.means]
         rests = [split(rest, n_limbs) for rest in self.rests]

@@ -19,6 +19,8 @@ from sksrfe.inputs._region import Restricted
 _N_PARTICLES = 2000
 # Points that measure it: these give about 1% at a probability of 1e-7.
 _N_POINTS = 2**16
+# Under noise the model's own error is far larger than that, and these are enough.
+_N_POINTS_IF_NOISY = 2**14
 # The events of up to this many columns are each searched for, so that none is missed.
 _MOST_SEARCHES = 6
 # The sample also covers where the event would be if the model were off by this many deviations.
@@ -78,12 +80,13 @@ class TailSample:
         searches = _searches(subject, event)
         self._repeats: Array | None = None
         self._n_independent = np.inf
+        self._n_points = _N_POINTS_IF_NOISY if subject.is_noisy else _N_POINTS
         if isinstance(inputs, Restricted) and (population := inputs.population):
             found = subset_sample(searches[0], inputs, population, least, self.rng)
             self.X, self._input_weights, self._repeats = found
             self._n_independent = population.n_independent
         else:
-            sizes = _N_PARTICLES, _N_POINTS
+            sizes = _N_PARTICLES, self._n_points
             self.X, self._input_weights = tail_sample(searches, inputs, sizes, self.rng, least)
         self._success = subject.success(self.X) if subject.success else None
         self.weights = self._given_success(0)
@@ -112,7 +115,7 @@ class TailSample:
         if self.is_exhaustive:
             return 0.0
         if self._repeats is None:
-            return float(np.sqrt(max(terms @ terms - terms.sum() ** 2 / _N_POINTS, 0)))
+            return float(np.sqrt(max(terms @ terms - terms.sum() ** 2 / self._n_points, 0)))
         between = np.var(N_REPEATS * np.bincount(self._repeats, terms), ddof=1) / N_REPEATS
         # The repeats share the region's population, which adds a binomial error at the first level.
         first = np.clip(terms.sum(), KEPT, 1)

@@ -101,7 +101,7 @@ class Distribution(Stored):
         raise NotImplementedError
 
     def separated(self, frequencies: Array) -> tuple[Array, Sequence[Marginal]]:
-        """The same waves as functions of independent variables, and those variables."""
+        """The same Fourier features as functions of independent variables, and those variables."""
         raise NotImplementedError
 
     def in_order(self, order: Array) -> ScoreMap:

@@ -1,4 +1,4 @@
-"""Unordered inputs: users see their labels, and the algorithms their positions, or codes."""
+"""Categorical inputs: users see the categories, and the algorithms their positions, or codes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,21 +11,21 @@ from sksrfe._persist import Stored
 from sksrfe._typing import Array
 from sksrfe._validation import in_order, is_number
 
-# By input, the labels of its levels.
+# By input, its categories, which are also called its levels.
 Levels = Mapping[int, tuple[Any, ...]]
 # Each level is an input of the kernels, so a column of identifiers must not pass for one.
 MOST_LEVELS = 100
 
 
 class Categorical(Stored):
-    """An input that takes one of a few labels, in no order.
+    """An input that takes one of a few categories, in no order.
 
     A list of strings in a distribution means the same, with equal weights.
 
     Parameters
     ----------
     levels : sequence of str, numbers or bool
-        The labels. The oracle gets them as they are, in an array of objects.
+        The categories. The oracle gets them as they are, in an array of objects.
     weights : array-like of shape (n_levels,), default=None
         How often each occurs, in any unit. None makes them equally likely.
 
@@ -46,7 +46,7 @@ class Categorical(Stored):
                 f"levels must be a list of distinct strings or numbers; got {levels!r}."
             )
         if not 1 <= len(self.levels) <= MOST_LEVELS:
-            raise ValueError(f"levels must hold 1 to {MOST_LEVELS} labels; got {len(self.levels)}.")
+            raise ValueError(f"levels must hold 1 to {MOST_LEVELS} items; got {len(self.levels)}.")
         self.weights = np.ones(len(self.levels)) if weights is None else np.array(weights, float)
         if self.weights.shape != (len(self.levels),) or not np.all(
             np.isfinite(self.weights) & (self.weights > 0)
@@ -59,7 +59,7 @@ class Categorical(Stored):
 
 
 class Coded(np.ndarray):
-    """Points from inside the package: checked, in order, and with codes in place of labels."""
+    """Points from inside the package: checked, in order, and with codes for the categories."""
 
     levels: Levels = {}
 
@@ -88,18 +88,18 @@ def levels_in(X: Any) -> Levels:
     for j, dtype in enumerate(X.dtypes if hasattr(X, "iloc") and X.ndim == 2 else ()):
         if dtype.kind not in "OSUT":
             continue
-        labels = sorted(map(_plain, X.iloc[:, j].dropna().unique()), key=str)
-        numeric = [_is_numeric(label) for label in labels]
+        categories = sorted(map(_plain, X.iloc[:, j].dropna().unique()), key=str)
+        numeric = [_is_numeric(category) for category in categories]
         if dtype.name != "category" and all(numeric):
             continue
-        mostly_numbers = dtype.name != "category" and len(labels) > 5 and np.mean(numeric) > 0.8
-        if mostly_numbers or len(labels) > MOST_LEVELS:
-            example = labels[numeric.index(False)] if not all(numeric) else labels[0]
+        mostly_numbers = dtype.name != "category" and len(categories) > 5 and np.mean(numeric) > 0.8
+        if mostly_numbers or len(categories) > MOST_LEVELS:
+            example = categories[numeric.index(False)] if not all(numeric) else categories[0]
             raise ValueError(
-                f"The column {X.columns[j]!r} has {len(labels)} distinct values, such as "
-                f"{example!r}: neither numbers nor a few labels. Mend it, or leave it out."
+                f"The column {X.columns[j]!r} has {len(categories)} distinct values, such as "
+                f"{example!r}: neither numbers nor a few categories. Mend it, or leave it out."
             )
-        levels[j] = tuple(labels)
+        levels[j] = tuple(categories)
     return levels
 
 
@@ -110,16 +110,16 @@ def encode(X: Any, levels: Levels, names: Sequence[str] | None, d: int) -> Array
         raise ValueError(
             f"X must have shape (n_points, {d}); got {table.shape}. Pass one point x as [x]."
         )
-    for j, labels in levels.items():
+    for j, categories in levels.items():
         # NumPy turns a row of numbers and text into text.
-        codes = {str(label): i for i, label in enumerate(labels) if is_number(label)}
-        codes |= {label: i for i, label in enumerate(labels)}
+        codes = {str(category): i for i, category in enumerate(categories) if is_number(category)}
+        codes |= {category: i for i, category in enumerate(categories)}
         try:
-            table[:, j] = [codes[label] for label in table[:, j]]
+            table[:, j] = [codes[category] for category in table[:, j]]
         except KeyError as error:
             name = repr(names[j]) if names is not None else j
             raise ValueError(
-                f"Input {name} has no level {error.args[0]!r}. Its levels are {list(labels)}."
+                f"Input {name} has no level {error.args[0]!r}. Its levels are {list(categories)}."
             ) from None
     try:
         return table.astype(float)
@@ -130,8 +130,8 @@ def encode(X: Any, levels: Levels, names: Sequence[str] | None, d: int) -> Array
 def decode(X: Array, levels: Levels) -> Array:
     """A copy of one point or several, as users see them."""
     table = np.array(X, object if levels else float)
-    for j, labels in levels.items():
-        table[..., j] = np.array(labels, object)[X[..., j].astype(int)]
+    for j, categories in levels.items():
+        table[..., j] = np.array(categories, object)[X[..., j].astype(int)]
     return table
 
 

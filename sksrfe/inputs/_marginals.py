@@ -13,7 +13,7 @@ from sksrfe._typing import Array
 from sksrfe.features._waves import cis
 from sksrfe.inputs._inversion import NumericalInverse, numerical_inverse
 from sksrfe.inputs._labels import Categorical
-from sksrfe.inputs._quadrature import wave_rule
+from sksrfe.inputs._quadrature import oscillatory_rule
 from sksrfe.inputs._scipy import has_quantile_formula, list_values, scipy_quantiles, support_of
 
 # Normal scores beyond this have probability 1e-17, and are never drawn.
@@ -54,7 +54,7 @@ class Marginal(Protocol):
         """Every value that the input can take, if they can be listed."""
 
     def rule(self, frequency: float) -> tuple[Array, Array]:
-        """Nodes, as distances from `center`, and weights for waves up to this frequency."""
+        """Nodes, as distances from `center`, and weights for sinusoids up to this frequency."""
 
     def characteristic(self, left: Array, right: Array) -> Array:
         """E[exp(i (right[b] - left[a]) (x - center))], for all a and b."""
@@ -117,7 +117,7 @@ class Continuous(Stored):
         return (self.quantile(z) - self.center) / self.scale
 
     def rule(self, frequency: float) -> tuple[Array, Array]:
-        nodes, weights = wave_rule(self._standardized, frequency * self.scale, REACH)
+        nodes, weights = oscillatory_rule(self._standardized, frequency * self.scale, REACH)
         return nodes * self.scale, weights
 
     def characteristic(self, left: Array, right: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Quadrature for waves under any continuous marginal.
+"""Quadrature for sinusoids under any continuous marginal.
 
 The rule lives in the normal score z, where x = Q(Phi(z)). There every density is the same
 bell, so poles at the ends of a support and long tails need no special care.
@@ -11,7 +11,7 @@ import numpy as np
 from sksrfe._typing import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
-# Twenty Gauss nodes integrate this much of a wave to round-off.
+# Twenty Gauss nodes integrate this much of a sinusoid to round-off.
 _RADIANS_PER_PANEL = 16
 # Bounds the cost under a heavy tail, which no number of panels resolves.
 _MAX_PANELS = 1000
@@ -23,7 +23,7 @@ def _panels(low: Array, high: Array) -> tuple[Array, Array]:
     return z, half * _WEIGHTS * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
 
 
-def wave_rule(
+def oscillatory_rule(
     transform: Callable[[Array], Array], frequency: float, reach: float
 ) -> tuple[Array, Array]:
     """Nodes and weights for E[exp(i w x)], |w| <= frequency, with x = transform(z)."""
@@ -41,7 +41,7 @@ def wave_rule(
         z, mass = _panels(low, high)
         x = transform(z)
         whole = np.sum(mass * np.arctan(x), axis=1)
-        # Bisect where the quantile function has a kink, or the wave is unresolved.
+        # Bisect where the quantile function has a kink, or the sinusoid is unresolved.
         error = np.abs(whole - moment(low, middle) - moment(middle, high))
         fast = np.ptp(x, axis=1) * frequency > _RADIANS_PER_PANEL
         need = np.where(fast, mass.sum(axis=1), np.where(error > 1e-14, error, 0))

@@ -1,4 +1,4 @@
-"""A law as a table of quantiles, which a file can hold without the law's code."""
+"""A distribution as a table of quantiles, which a file can hold without its code."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,21 +11,21 @@ from sksrfe._persist import Stored
 from sksrfe._typing import Array
 from sksrfe.inputs._parse import as_marginal
 
-# These steps give about seven digits, and hold the scores by which a journal knows a law.
+# These steps give about seven digits, and include the scores that a journal compares.
 _SCORES = np.arange(-850, 851) / 100
 
 
 @dataclass(frozen=True)
 class Tabulated(Stored):
-    """It has the methods of a frozen `scipy.stats` law that this package uses."""
+    """It has the methods of a frozen `scipy.stats` distribution that this package uses."""
 
     quantiles: Array
     bounds: tuple[float, float]
 
     @classmethod
-    def of(cls, law: Any) -> "Tabulated | tuple[Array, Array]":
-        """For a discrete law, its values and their probabilities instead."""
-        marginal = as_marginal(law)
+    def of(cls, distribution: Any) -> "Tabulated | tuple[Array, Array]":
+        """For a discrete distribution, its values and their probabilities instead."""
+        marginal = as_marginal(distribution)
         if (values := marginal.values()) is not None:
             return values, marginal.rule(0)[1]
         return cls(np.maximum.accumulate(marginal.quantile(_SCORES)), (marginal.low, marginal.high))

@@ -42,8 +42,12 @@ def test_a_curve_keeps_its_shape_and_other_outputs_stay_silent(named):
     assert_allclose(indices.first_order, [[0, 1]] * 3, atol=1e-3)
     assert indices.output_names == ("force[0]", "force[1]", "force[2]")
     assert_allclose(sobol_indices(named, output=0).confidence_interval()[0].low, [1, 0], atol=0.01)
-    assert_allclose(shapley_effects(named, output="force[1]").effects, [0, 1], atol=1e-3)
     assert_allclose(quantile(named, [0.2], output="force").estimate, [[0.2, 0.4, 0.6]], atol=0.01)
+
+
+def test_shapley_effects_of_one_output():
+    effects = shapley_effects(linear([1, 0], [1, 2]), NORMAL, output=1).effects
+    assert_allclose(effects, [0.2, 0.8], atol=1e-3)
 
 
 def test_messages_name_the_output(named):

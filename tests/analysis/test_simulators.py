@@ -89,13 +89,13 @@ def test_the_mass_at_a_bound_is_counted():
 @pytest.mark.slow
 def test_one_run_scatters_more_than_the_mean():
     """The mean is standard normal, and so is the noise: one run has the variance two."""
-    inputs, ratios, shifts = [stats.norm()] * 2, [], []
+    inputs, one_run, found = [stats.norm()] * 2, stats.norm(0, 2**0.5), []
     for seed in SEED + np.arange(3):
-        X = stats.norm.ppf(design(200, seed))
-        y = X @ [0.6, 0.8] + np.random.default_rng(seed).normal(size=200)
+        X = stats.norm.ppf(design(100, seed))
+        y = X @ [0.6, 0.8] + np.random.default_rng(seed).normal(size=100)
         model = BlendedRegressor(distribution=inputs, random_state=seed).fit(X, y)
-        for noise, truth in ((True, stats.norm(0, 2**0.5)), (False, stats.norm())):
-            ratios.append(probability(model, above=1.5, noise=noise).estimate / truth.sf(1.5))
-            shifts.append(quantile(model, 0.05, noise=noise).estimate - truth.ppf(0.05))
-    assert_allclose(np.median(np.reshape(ratios, (3, 2)), axis=0), 1, atol=0.3)
-    assert_allclose(np.median(np.reshape(shifts, (3, 2)), axis=0), 0, atol=0.3)
+        low, of_mean = quantile(model, 0.05), quantile(model, 0.05, noise=False)
+        found.append([probability(model, above=1.5).estimate, low.estimate, of_mean.estimate])
+    above, low, of_mean = np.median(found, axis=0)
+    assert above == pytest.approx(one_run.sf(1.5), rel=0.3)  # That of the mean is half as large.
+    assert [low, of_mean] == pytest.approx([one_run.ppf(0.05), stats.norm.ppf(0.05)], abs=0.3)

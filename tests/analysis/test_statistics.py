@@ -46,7 +46,7 @@ RULES = {
 
 
 def check_against_quadrature(expansion, names):
-    laws, rules = zip(*(RULES[name] for name in names), strict=True)
+    marginals, rules = zip(*(RULES[name] for name in names), strict=True)
     nodes, weights = zip(*rules, strict=True)
     grid = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
     values = expansion._replace(intercept=0)(grid.reshape(-1, 3)).reshape(grid.shape[:-1])
@@ -63,7 +63,7 @@ def check_against_quadrature(expansion, names):
 
     variance, first = closed(0, 1, 2), np.array([closed(i) for i in range(3)])
     total = [variance - closed(*set(range(3)) - {i}) for i in range(3)]
-    result, indices = moments(expansion, laws), sobol_indices(expansion, laws)
+    result, indices = moments(expansion, marginals), sobol_indices(expansion, marginals)
     assert result.mean == pytest.approx(
         mean + expansion.intercept, rel=1e-15, abs=1e-6 * variance**0.5
     )
@@ -109,6 +109,7 @@ def test_each_limb_gains_its_bits(a, b, n):
     assert abs(error) < 2.0 ** (-50 - 22 * (n - 1))
 
 
+@pytest.mark.slow
 def test_ishigami_from_a_sampler():
     def ishigami(X):
         return np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2

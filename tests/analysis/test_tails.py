@@ -6,7 +6,15 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.linear_model import LinearRegression
 
-from sksrfe import BlendedRegressor, Expansion, Pool, Region, probability, quantile
+from sksrfe import (
+    BlendedRegressor,
+    Expansion,
+    Pool,
+    Region,
+    SparseRandomFeatureRegressor,
+    probability,
+    quantile,
+)
 
 from seeds import SEED
 
@@ -62,6 +70,7 @@ def rough():
     return model.fit(X, {"peak": X.max(axis=1)})
 
 
+@pytest.mark.slow
 def test_the_surrogate_s_error_is_in_the_interval(rough):
     result = probability(rough, above=0.7, output="peak")
     assert holds(result, 0.51, slack=0.1) and 0.005 < result.high - result.low < 0.6
@@ -69,22 +78,30 @@ def test_the_surrogate_s_error_is_in_the_interval(rough):
     assert holds(result, 0.7, slack=0.05) and 0.003 < result.high - result.low < 0.4
 
 
-def test_no_confident_number_where_nothing_is_known(rough):
+@pytest.fixture(scope="module")
+def quick():
+    X = stats.qmc.LatinHypercube(2, seed=SEED).random(14)
+    model = SparseRandomFeatureRegressor(50, distribution=[(0, 1)] * 2, random_state=SEED)
+    return model.fit(X, {"peak": X.sum(axis=1)})
+
+
+def test_no_confident_number_where_nothing_is_known(quick):
     with pytest.warns(RuntimeWarning, match="No run came near 70"):
-        assert probability(rough, above=70).high > 1e-3
-    flat = BlendedRegressor(distribution=[(0, 1)]).fit([[0], [0.3], [0.6], [1]], [2, 2, 2, 2])
+        assert probability(quick, above=70).high > 1e-3
+    flat = SparseRandomFeatureRegressor(50, distribution=[(0, 1)])
+    flat.fit([[0], [0.3], [0.6], [1]], [2, 2, 2, 2])
     with pytest.warns(RuntimeWarning, match="constant"):
         assert probability(flat, above=3)[1:] == (0, 1)
     with pytest.warns(RuntimeWarning, match="constant"):
         assert quantile(flat, 0.9).high == np.inf
 
 
-def test_bad_questions(rough):
+def test_bad_questions(quick):
     for q in (0, 1, 99, np.nan, "0.5"):
         with pytest.raises(ValueError, match="between 0 and 1"):
-            quantile(rough, q)
+            quantile(quick, q)
     for limits in ({}, {"above": np.nan}, {"below": [1, 2]}):
         with pytest.raises(ValueError, match="above= or below="):
-            probability(rough, **limits)
+            probability(quick, **limits)
     with pytest.raises(ValueError, match="no output 'paek'.*'peak'"):
-        probability(rough, above=0.5, output="paek")
+        probability(quick, above=0.5, output="paek")

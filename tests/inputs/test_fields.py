@@ -41,6 +41,7 @@ def test_a_covariance_that_is_none_is_refused():
         RandomField(lambda r: 1.0 * (r < 0.3), GRID)
 
 
+@pytest.mark.slow
 def test_an_operator_is_learned_in_the_modes(tmp_path):
     field, path = RandomField(bell, GRID), tmp_path / "run.sqlite"
     options = {"max_evaluations": 50, "batch_size": 25, "journal": path, "random_state": SEED}
@@ -55,7 +56,13 @@ def test_an_operator_is_learned_in_the_modes(tmp_path):
     assert_allclose(sksrfe.load(tmp_path / "model.npz").predict(U), model.predict(U))
 
 
-@pytest.mark.parametrize("model", [BlendedRegressor(cv=2), SparseRandomFeatureRegressor(500)])
+@pytest.mark.parametrize(
+    "model",
+    [
+        pytest.param(BlendedRegressor(cv=2), marks=pytest.mark.slow),
+        SparseRandomFeatureRegressor(500),
+    ],
+)
 def test_thousands_of_correlated_columns_in_hand(model, rng):
     scores, shapes = rng.uniform(-1, 1, (130, 3)), rng.normal(size=(3, 2000))
     X, y = 5 + scores @ shapes * np.logspace(-3, 3, 2000), np.sin(scores[:, 0]) * scores[:, 1]

@@ -32,6 +32,7 @@ def deflection(span, material):
     return span**3 / MODULUS[material]
 
 
+@pytest.mark.slow
 def test_categories_reach_the_oracle_the_journal_and_the_indices(tmp_path):
     inputs, path = {"span": (1, 2), "material": list(MODULUS)}, tmp_path / "run.sqlite"
     options = {"max_evaluations": 36, "batch_size": 18, "keywords": True, "journal": path}
@@ -48,6 +49,7 @@ def test_categories_reach_the_oracle_the_journal_and_the_indices(tmp_path):
 
 
 @pytest.mark.parametrize("dtype", [object, "category"])
+@pytest.mark.slow
 def test_a_rare_level_borrows_from_the_others(rng, dtype):
     frame = pd.DataFrame({"x": rng.random(33), "kind": pd.Series(["a", "b"] * 15 + ["c"] * 3)})
     frame.loc[30:, "x"] = [0.1, 0.5, 0.9]  # Alone, these three would miss the wave by 0.6.

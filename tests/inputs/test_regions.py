@@ -1,12 +1,14 @@
 """Regions that hold a tiny share of their distribution."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+import sksrfe
 from sksrfe import ActiveSampler, Expansion, Region, moments, probability, quantile
 from sksrfe.inputs._parse import as_distribution
 
@@ -54,6 +56,10 @@ def test_adaptive_rounds_stay_inside_and_resume(ordered, sampler, tmp_path):
     model = sampler(**options).fit()
     assert_array_equal(model.X_[:20], first.X_)
     assert len(np.unique(model.X_, axis=0)) == 30 and rising(model.X_).all()
+    with pytest.warns(UserWarning, match="predicate"):
+        model.save(tmp_path / "model.npz")
+    for twin in (sksrfe.load(tmp_path / "model.npz"), pickle.loads(pickle.dumps(model))):
+        assert_array_equal(twin.predict(model.X_), model.predict(model.X_))
     falling = Region([(0, 1)] * 5, lambda X: rising(-X))
     with pytest.raises(ValueError, match="another distribution"):
         sampler(**options | {"distribution": falling}).fit()
