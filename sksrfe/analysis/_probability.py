@@ -45,7 +45,7 @@ def _snapped_to_bounds(sample: TailSample, event: Event) -> Array | None:
         values, slack = sample.mean, deviations * sample.std
         values = np.where(bounds[0] & (values < seen[0] + slack), seen[0], values)
         values = np.where(bounds[1] & (values > seen[1] - slack), seen[1], values)
-        found.append(sample.weights @ event.holds(values))
+        found.append(float(sample.weights @ event.holds(values)))
     error = HALF_WIDTH * sample.standard_error(event.holds(sample.mean))
     return interval(found[0], np.array(found[1:]) - found[0], [-error, error])
 

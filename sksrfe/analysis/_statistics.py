@@ -169,7 +169,7 @@ def _index_errors(subject: Subject, groups: Array, sampled: bool, unknown: Array
 def warn_of_constants(subject: Subject, constant: Array) -> None:
     if not constant.any():
         return
-    names = [subject.column_name(j) for j in np.flatnonzero(constant)]
+    names = [subject.column_name(j) for j in np.flatnonzero(constant).tolist()]
     which = f"Outputs [{', '.join(names)}] are" if len(names) > 1 else f"Output {names[0]} is"
     message = f"{which} constant in the surrogate, up to round-off, so the indices are zero."
     warnings.warn(message, RuntimeWarning, stacklevel=3)

@@ -207,8 +207,6 @@ class Subject:
 
         return values
 
-    rivals = draws
-
     @cached_property
     def success(self) -> Callable[[Array], Array] | None:
         """The probability that a run succeeds; None if no failure depends on the inputs."""

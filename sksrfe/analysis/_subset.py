@@ -27,7 +27,8 @@ def _levels(
     rng: np.random.Generator,
 ) -> list[tuple[Array, Array]]:
     """By level, the points that did not reach the next one, and their weights."""
-    Z, mass, levels = region.sample_scores(_FIRST_SIZE, rng), 1.0, []
+    Z, mass = region.sample_scores(_FIRST_SIZE, rng), 1.0
+    levels: list[tuple[Array, Array]] = []
     while True:
         X = region.from_normal(Z)
         margins, weights = margin(X), np.full(len(Z), mass / len(Z))
