@@ -32,12 +32,12 @@ def table(name, header, rows, folder=FOLDER):
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
-def seconds(*tasks, repeats=3):
+def seconds(*tasks, repeats=3, clock=time.perf_counter):
     """The least time of each task. They take turns, so that a noisy machine is fair."""
     best = [np.inf] * len(tasks)
     for _ in range(repeats):
         for i, task in enumerate(tasks):
-            start = time.perf_counter()
+            start = clock()
             task()
-            best[i] = min(best[i], time.perf_counter() - start)
+            best[i] = min(best[i], clock() - start)
     return best

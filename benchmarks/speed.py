@@ -5,17 +5,19 @@ import resource
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
 from scipy import stats
 from sklearn.kernel_approximation import RBFSampler
 from sklearn.linear_model import OrthogonalMatchingPursuit
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, report, suite
-from benchmarks.report import seconds, times
+from benchmarks.report import times
 from sksrfe import (
     ActiveSampler,
     BlendedRegressor,
@@ -23,6 +25,9 @@ from sksrfe import (
     SparseRandomFeatureRegressor,
     problems,
 )
+
+# Processor time hardly depends on what else the machine is doing.
+seconds = partial(report.seconds, clock=time.process_time)
 
 
 def sample(n, d):
@@ -34,13 +39,16 @@ def regressor(*args, **parameters):
     return SparseRandomFeatureRegressor(*args, random_state=0, **parameters)
 
 
-def pursuits():
-    X, y = sample(1000, 5)
-    peer = make_pipeline(
+def pipeline():
+    return make_pipeline(
         RBFSampler(gamma=0.5, n_components=10_000, random_state=0),
         OrthogonalMatchingPursuit(n_nonzero_coefs=250, precompute=False),
     )
-    models = [peer] + [
+
+
+def pursuits():
+    X, y = sample(1000, 5)
+    models = [pipeline()] + [
         regressor(5000, sparsity=250, solver=solver, screening=screening)
         for solver, screening in [("omp", True), ("ormp", True), ("htp", True), ("htp", False)]
     ]
@@ -53,44 +61,62 @@ def pursuits():
     yield "HTP fit, Gaussian spectrum", "screening=False", *seconds(*tasks)
 
 
+def grid_search():
+    X, y = sample(1000, 5)
+    sparsities, scales = [50, 150, 250], np.array([0.5, 1])
+    grid = {"sparsity": sparsities, "sigma_w": scales}
+    peer_grid = {
+        "orthogonalmatchingpursuit__n_nonzero_coefs": sparsities,
+        "rbfsampler__gamma": scales**2 / 2,
+    }
+    searches = [
+        GridSearchCV(pipeline(), peer_grid, cv=3),
+        *(GridSearchCV(regressor(5000, solver=solver), grid, cv=3) for solver in ("omp", "ormp")),
+    ]
+    theirs, omp, ormp = seconds(*(lambda s=s: s.fit(X, y) for s in searches), repeats=1)
+    yield "grid search, OMP", "RBFSampler + OMP", omp, theirs
+    yield "grid search, ORMP", "RBFSampler + OMP", ormp, theirs
+
+
 def defaults():
     X, y = sample(1000, 5)
-    model, gp, many = regressor(), peers.fit_gp(X, y, n_starts=1), sample(10**6, 5)[0]
-    yield (
-        "explicit fit",
-        "GP",
-        *seconds(lambda: model.fit(X, y), lambda: peers.fit_gp(X, y, n_starts=1), repeats=2),
-    )
-    blend = BlendedRegressor(random_state=0)
-    yield (
-        "blend fit",
-        "GP",
-        *seconds(lambda: blend.fit(X, y), lambda: peers.fit_gp(X, y, n_starts=1), repeats=1),
-    )
-    # In one piece the GP would need 8 GB at a time.
-    pieces = np.array_split(many, 2000)
-    tasks = lambda: model.predict(many), lambda: [gp.predict(piece) for piece in pieces]
-    yield "predict, a million points", "GP", *seconds(*tasks, repeats=1)
+    model, many, fitted = regressor(), sample(10**5, 5)[0], []
+    tasks = lambda: model.fit(X, y), lambda: fitted.append(peers.fit_gp(X, y, n_starts=1))
+    yield "fit with the defaults", "Gaussian process", *seconds(*tasks, repeats=1)
+    # The Gaussian process is faster on small pieces.
+    pieces = np.array_split(many, 200)
+    tasks = lambda: model.predict(many), lambda: [fitted[0].predict(piece) for piece in pieces]
+    yield "predict, 100,000 points", "Gaussian process", *seconds(*tasks, repeats=1)
+
+
+CHAINS = {
+    "default chains": None,
+    "published chain": MetropolisHastings(n_chains=1, burn_in=5000, thinning=15),
+}
+
+
+def round_of(chain, n_jobs=None):
+    """A task that chooses 100 more points."""
+    inputs = [stats.norm()] * 5
+    sampler = ActiveSampler(regressor(sparsity=250), None, inputs, chain=chain, n_jobs=n_jobs)
+    return partial(sampler.set_params(random_state=0).tell(*sample(1000, 5)).ask, 100)
 
 
 def sampling():
-    X, y = sample(1000, 5)
-    chains = None, MetropolisHastings(n_chains=1, burn_in=5000, thinning=15)
-    samplers = [
-        ActiveSampler(regressor(sparsity=250), None, [stats.norm()] * 5, chain=chain).tell(X, y)
-        for chain in chains
+    yield "one round, default chains", "published chain", *seconds(*map(round_of, CHAINS.values()))
+
+
+def parallel():
+    """This part measures elapsed time, so it needs two idle cores."""
+    rows = [
+        (
+            f"one round, {name}, n_jobs=2",
+            "n_jobs=1",
+            *report.seconds(round_of(chain, 2), round_of(chain)),
+        )
+        for name, chain in CHAINS.items()
     ]
-    yield (
-        "one sampling round",
-        "the published chain",
-        *seconds(*(lambda s=s: s.ask(100) for s in samplers)),
-    )
-    two = ActiveSampler(regressor(sparsity=250), None, [stats.norm()] * 5, n_jobs=2).tell(X, y)
-    yield (
-        "the same, n_jobs=2",
-        "n_jobs=1",
-        *seconds(lambda: two.ask(100), lambda: samplers[0].ask(100)),
-    )
+    write("speed_parallel", rows)
 
 
 def whole_run():
@@ -105,25 +131,31 @@ def whole_run():
     yield "default run, 200 evaluations of Borehole", "active GP", *totals / 3
 
 
-def outputs():
+def outputs(model):
     X = np.random.default_rng(0).uniform(1, 2, (200, 4))
     t = np.linspace(0.1, 3, 200)
     Y = X[:, [0]] * np.exp(-X[:, [1]] * t / 2) * np.cos(X[:, [2]] * t + X[:, [3]])
-    for label, model in [
-        ("explicit", regressor()),
-        ("blend", BlendedRegressor(random_state=0)),
-    ]:
-        tasks = lambda m=model: m.fit(X, Y), lambda m=model: m.fit(X, Y[:, 100])
-        yield f"{label} fit, 200 outputs", "one output", *seconds(*tasks, repeats=2)
+    tasks = lambda: model.fit(X, Y), lambda: model.fit(X, Y[:, 100])
+    yield "fit, 200 outputs", "one output", *seconds(*tasks, repeats=2)
 
 
-def timings():
+def write(name, timings):
     rows = [
         [work, beside, f"{ours:.2g} s", f"{theirs:.2g} s", times(theirs / ours)]
-        for group in (pursuits, defaults, sampling, whole_run, outputs)
-        for work, beside, ours, theirs in group()
+        for work, beside, ours, theirs in timings
     ]
-    report.table("speed", ["work", "beside", "sksrfe", "other", "speed-up"], rows)
+    report.table(name, ["work", "compared with", "sksrfe", "other", "speed-up"], rows)
+
+
+def expansions():
+    write("speed", [*pursuits(), *grid_search(), *defaults(), *outputs(regressor()), *sampling()])
+
+
+def default_model():
+    (X, y), model = sample(1000, 5), BlendedRegressor(random_state=0)
+    tasks = lambda: model.fit(X, y), lambda: peers.fit_gp(X, y, n_starts=1)
+    fit = "fit, 1,000 rows", "Gaussian process", *seconds(*tasks, repeats=1)
+    write("speed_default", [fit, *whole_run(), *outputs(model)])
 
 
 def _large_fit(n):
@@ -140,7 +172,7 @@ def memory():
             elapsed, peak = fresh.submit(_large_fit, n).result()
         rows.append(
             [
-                f"explicit fit, {n:,} rows × 10 inputs",
+                f"fit, {n:,} rows × 10 inputs",
                 f"{elapsed:.1f} s",
                 f"{peak / 1e6:.0f} MB in all",
             ]
@@ -151,7 +183,11 @@ def memory():
     elapsed, extra = time.perf_counter() - start, tracemalloc.get_traced_memory()[1] - y.nbytes
     tracemalloc.stop()
     rows.append(
-        ["predict, 10 million points, 100 atoms", f"{elapsed:.1f} s", f"{extra / 1e6:.0f} MB extra"]
+        [
+            "predict, 10 million points, 100 features",
+            f"{elapsed:.1f} s",
+            f"{extra / 1e6:.0f} MB extra",
+        ]
     )
     report.table("memory", ["work", "time", "peak memory"], rows)
 
@@ -185,7 +221,9 @@ def screening():
 
 
 def main():
-    parts = {part.__name__: part for part in (timings, memory, screening)}
+    parts = {
+        part.__name__: part for part in (expansions, parallel, memory, screening, default_model)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

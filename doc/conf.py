@@ -16,7 +16,7 @@ extensions = [
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build", "_templates", "examples"]
+exclude_patterns = ["_build", "_templates", "examples", "tutorial"]
 # The sources are cited in the code, not in the manual.
 suppress_warnings = ["ref.citation"]
 templates_path = ["_templates"]
@@ -28,12 +28,9 @@ html_css_files = ["tables.css"]
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-_programs = {"circuit": "ngspice", "beam": "ccx"}
-_missing = "".join(
-    f"(?!{name})" for name, program in _programs.items() if not shutil.which(program)
-)
 sphinx_gallery_conf = {
-    "filename_pattern": "plot_" + _missing,
+    # The example of a beam is run only where CalculiX is installed.
+    "filename_pattern": "plot_" if shutil.which("ccx") else r"plot_(?!beam\.py)",
     "examples_dirs": "examples",
     "gallery_dirs": "auto_examples",
     "download_all_examples": False,

@@ -2,12 +2,12 @@
 A beam in CalculiX
 ==================
 
-A stepped cantilever under a load at its tip, with large deflections. CalculiX writes its results
-to a file, so ``read`` is a function of the run's folder. This needs the program ``ccx`` (on
-Debian, the package ``calculix-ccx``).
+A stepped cantilever has a load at its tip, and deflects far. CalculiX writes its results
+to a file, even if it stops short of the full load. So ``read`` is a function that checks the load
+first. This needs the program ``ccx`` (on Debian, the package ``calculix-ccx``).
 
-CalculiX reads only 20 characters of a number. The units here keep every value that short: one with
-an exponent would be cut without a word.
+CalculiX reads only the first 20 characters of a number, and silently drops the rest. A placeholder
+such as ``${load:20}`` keeps the number within that width.
 """
 
 import tempfile
@@ -32,12 +32,12 @@ DECK = f"""*NODE
 17
 *MATERIAL, NAME=METAL
 *ELASTIC
-$modulus, 0.3
+${{modulus:20}}, 0.3
 *BEAM SECTION, ELSET=ROOT, MATERIAL=METAL, SECTION=RECT
-20, $root
+20, ${{root:20}}
 0, 0, 1
 *BEAM SECTION, ELSET=TIP, MATERIAL=METAL, SECTION=RECT
-20, $tip
+20, ${{tip:20}}
 0, 0, 1
 *BOUNDARY
 1, 1, 6
@@ -45,7 +45,7 @@ $modulus, 0.3
 *STATIC
 0.5, 1
 *CLOAD
-17, 2, $load
+17, 2, ${{load:20}}
 *NODE PRINT, NSET=END
 U
 *END STEP
@@ -73,7 +73,7 @@ with tempfile.TemporaryDirectory() as folder:
     sampler = ActiveSampler(None, solver, inputs, max_evaluations=40, n_jobs=2, random_state=0)
     sampler.fit()
     point = {"root": 18, "tip": 10, "load": 300, "modulus": 70_000}
-    print(solver(**point), sampler.predict([list(point.values())]))
+    print(solver(**point), sampler.predict(point))
 
 # %%
 # The error falls round by round, and the load matters most.

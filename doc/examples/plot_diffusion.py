@@ -38,7 +38,7 @@ sampler = ActiveSampler(None, solve, inputs, max_evaluations=100, vectorized=Fal
 sampler.fit()
 
 # %%
-# Fifty more solves check the surrogate, and its opinion of itself.
+# Fifty more solves measure the surrogate's true error, to compare with its own estimate.
 
 X = np.random.default_rng(1).normal(0, list(deviations.values()), (50, 4))
 truth = np.array([solve(x) for x in X])
@@ -63,7 +63,7 @@ right.legend(ncols=2)
 plt.show()
 
 # %%
-# At the centre of the square:
+# These are the indices at the centre of the square, with their intervals.
 
 SensitivityDisplay.from_estimator(sampler, output=24)
 plt.show()

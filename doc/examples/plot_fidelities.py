@@ -2,8 +2,8 @@
 A coarse and a fine simulator
 =============================
 
-The response of a driven, stiffening spring, from a coarse time step and from a fine one. The coarse
-runs cost a twentieth, and are wrong by a smooth amount.
+A driven, stiffening spring is simulated with a coarse time step and with a fine one. A coarse run
+costs a twentieth as much, and its error varies smoothly with the input, so it can be learned.
 """
 
 from functools import partial

@@ -2,8 +2,8 @@
 Adjoint gradients
 =================
 
-With ``jac=True`` the oracle returns its gradient too. In eight dimensions each run then tells nine
-numbers.
+With ``jac=True`` the oracle returns its gradient too. With eight inputs, each run then gives nine
+numbers instead of one.
 """
 
 import matplotlib.pyplot as plt
@@ -30,6 +30,6 @@ for label, oracle, jac, style in (
     sampler = ActiveSampler(None, oracle, [(0, 1)] * 8, jac=jac, batch_size=10, random_state=0)
     errors = [np.std(sampler.partial_fit().predict(T) - truth) / truth.std() for _ in range(4)]
     ax.semilogy([10, 20, 30, 40], errors, style, label=label)
-ax.set(xlabel="runs", ylabel="error over the output's deviation")
+ax.set(xlabel="runs", ylabel="error over the output's standard deviation")
 ax.legend()
 plt.show()

@@ -2,8 +2,8 @@
 A grid search over sparsity and sigma_w
 =======================================
 
-``sigma_w`` sets how fast the waves oscillate, and ``sparsity`` how many are kept. Waves that are
-too fast fit the rows and nothing between them.
+``sigma_w`` sets the scale of the random frequencies, and ``sparsity`` how many features are kept.
+If the frequencies are too high, the expansion fits the data but oscillates between the points.
 """
 
 import matplotlib.pyplot as plt

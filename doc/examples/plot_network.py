@@ -3,7 +3,8 @@ Sampling for a neural network
 =============================
 
 A network's prediction is linear in its last hidden layer. Exposing that layer as a
-:ref:`basis <basis-protocol>` lets the sampler choose the network's training points. This is CAS4DL.
+:ref:`basis <basis-protocol>` lets the sampler choose the network's training points. This method is
+known as CAS4DL.
 """
 
 import warnings

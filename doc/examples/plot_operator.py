@@ -2,7 +2,8 @@
 A function in, a function out
 =============================
 
-Viscous Burgers on a ring, from the initial velocity to that at a later time, on 256 points.
+The simulator solves the viscous Burgers equation on a periodic domain. Its input is the initial
+velocity at 256 points, and its output is the velocity there at a later time.
 """
 
 import matplotlib.pyplot as plt
@@ -27,7 +28,7 @@ sampler = ActiveSampler(None, burgers, start, max_evaluations=120, batch_size=60
 print(start, f"estimated error {sampler.fit().error_estimate_:.2f}")
 
 # %%
-# Two initial conditions that the sampler has not seen.
+# The surrogate is tested on two initial conditions that it has not seen.
 
 U = np.random.default_rng(1).normal(size=(2, len(start.modes))) @ start.modes
 _, axes = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")

@@ -24,7 +24,7 @@ solution = solve_pde(
 print(solution.expansion, f"residual {solution.residual:.0e}")
 
 # %%
-# The collocation points are denser towards the edges, where a sum of waves is least tied down.
+# The collocation points are denser towards the edges, where a Fourier expansion needs them most.
 
 grid = np.meshgrid(*[np.linspace(0, 1, 200)] * 2)
 u = solution.expansion(np.stack(grid, axis=-1).reshape(-1, 2)).reshape(200, 200)

@@ -2,8 +2,8 @@
 A pipeline on noisy data
 ========================
 
-The regressor is an ordinary scikit-learn step. Here an imputer fills gaps before it, and the
-pipeline passes on the request for error bars.
+The regressor is an ordinary scikit-learn step. Here an imputer fills in missing values first,
+and the pipeline passes on the request for error bars.
 """
 
 import matplotlib.pyplot as plt
@@ -21,7 +21,7 @@ X_train, X_test, y_train, y_test = train_test_split(X, y, test_size=60, random_s
 
 pipeline = make_pipeline(SimpleImputer(), SparseRandomFeatureRegressor(random_state=0))
 pipeline.fit(X_train, y_train)
-print(f"R² {pipeline.score(X_test, y_test):.2f}, with {len(pipeline[-1].support_)} atoms")
+print(f"R² {pipeline.score(X_test, y_test):.2f}, with {len(pipeline[-1].support_)} features")
 
 mean, std = pipeline.predict(X_test, return_std=True)
 _, ax = plt.subplots(layout="constrained")

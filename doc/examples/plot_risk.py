@@ -2,8 +2,8 @@
 How often does it fail?
 =======================
 
-A system fails if any of its four branches does. With ``goal=Threshold(0)`` the runs go to the
-boundary, and find all four pieces.
+A system fails if any of four safety margins is negative. With ``goal=Threshold(0)`` the sampler
+places its runs near the boundary of failure, and finds all four parts of it.
 """
 
 import matplotlib.pyplot as plt
