@@ -120,13 +120,14 @@ class Learner:
         std: Array | None = None,
         coarse: Any = None,
         start: Any = None,
+        names: tuple[str, ...] | None = None,
     ) -> Any:
         """Fit a copy. One that can stops at a draft, until `finish` is called."""
         estimator = clone(self.template)
         if hasattr(estimator, "__sksrfe_draft__"):
             below = coarse and coarse.__sksrfe_posterior__()
             below = below.model if isinstance(below, ReducedModel) else below
-            estimator.__sksrfe_draft__(coded(X), y, weights, gradients, std, below, start)
+            estimator.__sksrfe_draft__(coded(X), y, weights, gradients, std, below, start, names)
             return estimator
         rows = self.usable(y)
         if not rows.any():
@@ -155,20 +156,10 @@ class Learner:
         """What a later fit, on more of the same rows, can go on from."""
         return fitted.__sksrfe_start__() if self.can_update else None
 
-    def updated(
-        self,
-        fitted: Any,
-        X: Array,
-        y: Array,
-        weights: Array | None,
-        gradients: Array | None = None,
-        std: Array | None = None,
-    ) -> Any:
-        """A draft with the hyperparameters of another; fitted anew if these rows call for it."""
+    def updated(self, fitted: Any, X: Array, *rows: Array | None) -> Any:
+        """A draft on other rows with the same hyperparameters; None if they call for a new fit."""
         model = copy.copy(fitted)
-        if model.__sksrfe_update__(coded(X), y, weights, gradients, std):
-            return model
-        return self.fit(X, y, weights, gradients, std, start=self.start_from(fitted))
+        return model if model.__sksrfe_update__(coded(X), *rows) else None
 
     def finish(self, fitted: Any, names: Names) -> None:
         if hasattr(fitted, "__sksrfe_finish__"):

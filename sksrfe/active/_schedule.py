@@ -5,6 +5,7 @@ ledger, so a resumed run repeats the same fits, and reaches the same model as an
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from sksrfe.active._learner import Learner
@@ -63,18 +64,19 @@ class Fits:
         weighting: str | None,
     ) -> Any:
         """The model of these results."""
+        fit = partial(learner.fit, names=ledger.output_names)
         if coarse := self.coarse_models(learner, ledger, arrays):
-            return learner.fit(*arrays(data), coarse=coarse[-1])
+            return fit(*arrays(data), coarse=coarse[-1])
         steps = stages(ledger, data) if learner.can_update else [data]
         key: Any = learner.signature, weighting
         starts, start = {}, None
         for rows in steps:
             key = key, _revisions(rows)
             if key != self._latest[0] and (key not in self._starts or rows is steps[-1]):
-                self._latest = key, learner.fit(*arrays(rows), start=start)
+                self._latest = key, fit(*arrays(rows), start=start)
                 self._starts[key] = learner.start_from(self._latest[1])
             start = starts[key] = self._starts[key]
         self._starts = starts
         if len(steps[-1]) == len(data):
             return self._latest[1]
-        return learner.updated(self._latest[1], *arrays(data))
+        return learner.updated(self._latest[1], *arrays(data)) or fit(*arrays(data), start=start)

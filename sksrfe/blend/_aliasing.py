@@ -55,7 +55,9 @@ class AliasedEffects(Stored, tag="aliased-effects"):
         return self._terms(X) * self.sizes @ self.unseen
 
     def variance(self, X: Array, known: Array) -> Array:
-        return np.outer(np.sum(self._features(X) ** 2, axis=1), self.shares)
+        """It levels off at the output's own variance, which is one."""
+        variance = np.outer(np.sum(self._features(X) ** 2, axis=1), self.shares)
+        return variance / np.hypot(1, variance)
 
     def covariance(self, X: Array) -> Array:
         features = self._features(X)
@@ -121,11 +123,18 @@ def _next_size(spectrum: Array, effect: float) -> float:
 
 
 def aliased_effects(
-    predict: Callable[[Array], Array], inputs: InputTransform, X: Array, points: Array, drawn: bool
+    predict: Callable[[Array], Array],
+    inputs: InputTransform,
+    X: Array,
+    points: Array,
+    drawn: bool,
+    between_levels: bool,
 ) -> AliasedEffects | None:
     """None unless the rows X have a structure that hides some term from typical `points`.
 
     Points that were not `drawn` from a distribution leave a curved surface that the user may not.
+    A Gaussian process knows its own error `between_levels` once an input has three; an expansion
+    does not.
     """
     Z, typical = inputs(X := np.unique(X, axis=0)), inputs(points)
     counts = np.array([len(np.unique(z)) for z in Z.T])
@@ -151,9 +160,12 @@ def aliased_effects(
     for j, count in enumerate(counts.tolist()):
         # A linear term is unseen only for an input that never varied, or that copies another.
         sizes[((j, 1),)] = effects[j] * (_FITTED if count > 1 and has_levels[j] else 1)
+        if count == 1:  # It may matter as much as all the others together.
+            sizes |= {((j, k),): total / k**2 for k in range(1, _MOST_DEGREE + 1)}
         if curved[j]:  # It may stand in for any of the others.
             sizes |= {((j, 1),): total, ((j, 2),): total}
-        if tied[j] and 1 < count <= min(_MOST_DEGREE, len(np.unique(typical[:, j])) - 1):
+        most_levels = _MOST_DEGREE if between_levels else 2
+        if tied[j] and 1 < count <= min(most_levels, len(np.unique(typical[:, j])) - 1):
             sizes |= {((j, k),): _FITTED * effects[j] for k in range(2, count)}
             # What the model itself does between the levels is a guess.
             guessed = float(np.linalg.norm(spectra[j, count - 1 :]))

@@ -216,4 +216,8 @@ class Blend(Stored, tag="blend"):
             # Chosen rows reach far into the tails, so their spread would flatter the error.
             values = (mean - mean[0]) / self.units
             ratios /= weights @ (values - weights @ values) ** 2 + ratios + 1e-300
+        elif (
+            self.least_sizes is None
+        ):  # However few the rows, the error is not far above the spread.
+            ratios = np.minimum(ratios, 4)
         return np.where((self.factor != 0) | (self.floor != 0), np.sqrt(ratios), np.nan)

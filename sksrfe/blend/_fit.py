@@ -9,7 +9,7 @@ from joblib import Parallel
 from sksrfe._typing import Array
 from sksrfe.blend._blend import Blend, Group
 from sksrfe.blend._fidelities import fit_on_coarse
-from sksrfe.blend._members import KERNEL, Settings, Tuning, fit_members
+from sksrfe.blend._members import Settings, Tuning, fit_members
 from sksrfe.blend._model import Model
 from sksrfe.blend._sharing import SharedPrior, shared_prior
 from sksrfe.blend._task import Fold
@@ -34,6 +34,7 @@ class Problem:
     folds: Sequence[Fold]
     relative: bool
     seed: int
+    curves: Sequence[Sequence[int]] = ()  # The columns of each named curve.
 
     def domain(self, outputs: Array) -> Domain:
         rng = np.random.default_rng(self.seed)
@@ -66,8 +67,9 @@ def limits_of(data: Data) -> Array:
     return np.where(np.isfinite(bounds), bounds, sign_bounds(filled(data.y)))
 
 
-def _without_groups(data: Data, relative: bool) -> tuple[Blend, list[Array]]:
+def _without_groups(problem: Problem) -> tuple[Blend, list[Array]]:
     """The blend's map from columns to outputs, and the outputs of each group that it needs."""
+    data, relative = problem.data, problem.relative
     y, k, counts = filled(data.y), data.y.shape[1], np.sum(~np.isnan(data.y), axis=0)
     learnable = (counts > 2) & data.varies.any()
     varies = (np.ptp(filled(data.Y), axis=0) > 0) & learnable
@@ -84,7 +86,10 @@ def _without_groups(data: Data, relative: bool) -> tuple[Blend, list[Array]]:
     offset[varies & (first == np.arange(k))] = 0
     offset[counts == 0] = floor[counts == 0] = np.nan
     distinct, column = np.unique(first[varies]), np.full(k, -1)
-    outputs = [distinct[group] for group in groups_of(data.Y[:, distinct])]
+    # No group mixes two curves, or a curve and numbers.
+    sets = [np.setdiff1d(distinct, [j for curve in problem.curves for j in curve])]
+    sets += [np.intersect1d(distinct, curve) for curve in problem.curves]
+    outputs = [own[group] for own in sets for group in groups_of(data.Y[:, own])]
     column[np.concatenate([*outputs, np.empty(0, int)])] = np.arange(len(distinct))
     source, sizes = np.where(varies, column[first], -1), least_sizes(y) if relative else None
     return Blend((), units, source, offset, factor, limits_of(data), sizes, floor), outputs
@@ -102,14 +107,14 @@ def _shared(
         return None
     if not np.all(np.ptp(domain.data.y, axis=0) > 0):
         return None
-    return shared_prior(KERNEL, domain, start and start.shared, parallel)
+    return shared_prior(domain, start and start.shared, parallel)
 
 
 def fit_blend(
     problem: Problem, parallel: Parallel, start: WarmStart | None, coarse: Model | None
 ) -> Blend:
     """`coarse` is the model of a coarser simulator."""
-    blend, outputs = _without_groups(problem.data, problem.relative)
+    blend, outputs = _without_groups(problem)
     shared, groups = _shared(problem, outputs, start, parallel), []
     for own in outputs:
         domain, tuning = problem.domain(own), start.tunings.get(tuple(own)) if start else None

@@ -8,7 +8,6 @@ from sksrfe._persist import Stored
 from sksrfe._resources import chunks
 from sksrfe._typing import Array
 from sksrfe.blend._blend import Blend, Group
-from sksrfe.blend._members import KERNEL
 from sksrfe.blend._surrogate import Moments, Sampler, Surrogate
 from sksrfe.gp._many_rows import LocalFit, Patches, Rows, fit_patches, subset_of_regressors
 from sksrfe.preprocessing._inputs import InputTransform
@@ -87,9 +86,8 @@ def _corrected(group: Group, train: Data, test: Data, relative: bool, seed: int)
         return np.average((gaps / loss.sizes(test.y)) ** 2, axis=0, weights=test.weights)
 
     def fit_globally(rows: Rows, held_out: Rows) -> LocalFit | None:
-        return (
-            subset_of_regressors(KERNEL, tuning.draws[0], rows, held_out) if tuning.draws else None
-        )
+        best = tuning.chains[0] if tuning.chains else None
+        return best and subset_of_regressors(best.kernel, best.draws[-1], rows, held_out)
 
     def fit_locally(rows: Rows, held_out: Rows) -> Patches | None:
         scales = tuning.inverse_length_scales  # No input counts for nothing in a patch's shape.

@@ -11,20 +11,20 @@ from sksrfe._typing import Array
 from sksrfe.blend._aliasing import aliased_effects
 from sksrfe.blend._extrapolation import ExtrapolationVariance
 from sksrfe.blend._fourier import fourier_candidates
-from sksrfe.blend._mixture import HiddenError, Mixture
+from sksrfe.blend._mixture import Mixture
 from sksrfe.blend._polynomial import polynomial_candidates
 from sksrfe.blend._process import ProcessSurrogate
 from sksrfe.blend._sharing import SharedPrior
 from sksrfe.blend._task import Candidate, Fold, Task
 from sksrfe.blend._weights import weights_for
 from sksrfe.gp._chains import N_CHAINS, Start, run_chains
-from sksrfe.gp._kernel import Kernel
+from sksrfe.gp._kernel import FULL, SMOOTH
+from sksrfe.gp._sampler import Chain
 from sksrfe.preprocessing._domain import Domain
 from sksrfe.preprocessing._loss import ROUND_OFF, typical_square
 from sksrfe.preprocessing._selection import select_transforms
 from sksrfe.preprocessing._transforms import Transforms
 
-KERNEL = Kernel()
 # The keys of `member_weights_`. "regimes" and "directions" are terms of the Gaussian process now.
 KINDS = ("polynomial", "gradients", "gaussian_process", "regimes", "directions", "waves")
 # No Gaussian process closes a gap of this factor in squared error, so it then gets one chain.
@@ -44,7 +44,7 @@ class Tuning(Stored, tag="tuning"):
     transforms: Transforms
     inverse_length_scales: Array  # Of the transformed inputs.
     kept: Array  # Their positions among all the columns.
-    draws: tuple[dict[str, Array], ...]  # The last of each chain, the best first.
+    chains: tuple[Chain, ...]  # Each with its last draw, the best first.
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,14 @@ class Settings:
 
 
 def _starts(task: Task, settings: Settings) -> list[Start]:
-    """All but the worst of the previous fit's chains go on, and the others start afresh."""
+    """Of the full kernel's chains, all but the worst go on. The smooth kernel's comes last."""
     kept, previous, shared = task.selection.kept, settings.previous, settings.shared
-    starts = [shared.start(i, kept) if shared else Start({}) for i in range(N_CHAINS)]
+    starts = [shared.start(i, kept) if shared else Start(FULL, {}) for i in range(N_CHAINS)]
     if previous and np.array_equal(previous.kept, kept):
-        for i, draw in enumerate(previous.draws[: N_CHAINS - 1]):
-            starts[i] = replace(starts[i], given=draw, goes_on=True)
-    return starts
+        chains = [chain for chain in previous.chains if chain.kernel == FULL]
+        for i, chain in enumerate(chains[: N_CHAINS - 1]):
+            starts[i] = replace(starts[i], given=chain.draws[-1], goes_on=True)
+    return [*starts, Start(SMOOTH, task.selection.process.hyperparameters, goes_on=True)]
 
 
 def _expected_error(task: Task, candidate: Candidate, process: ProcessSurrogate) -> float:
@@ -94,7 +95,7 @@ def _mixture(task: Task, process: ProcessSurrogate) -> Mixture:
     errors = [task.reference_error, *(_expected_error(task, c, process) for c in task.candidates)]
     weights = weights_for(np.array(errors) + ROUND_OFF)
     expansions = (
-        replace(c.surrogate, is_stochastic=task.data.has_replicates) for c in task.candidates
+        replace(c.surrogate, is_stochastic=process.is_stochastic) for c in task.candidates
     )
     members = tuple(m for m, weight in zip((process, *expansions), weights, strict=True) if weight)
     mixture = Mixture(members, weights[weights > 0])
@@ -125,18 +126,22 @@ def fit_members(domain: Domain, settings: Settings) -> tuple[Mixture, Tuning]:
 
     starts = _starts(task, settings)
     if _UNBEATABLE * task.lowest_error < task.reference_error:
-        starts = starts[:1]
+        starts = starts[-1:]
     seen = transforms.observations(data, bounds)
-    chains = run_chains(KERNEL, seen, starts, domain.rng, settings.parallel)
-    process = ProcessSurrogate.of(KERNEL, chains, transforms, bounds, data, typical[:_N_COMPARED])
-    task.reference = np.sum(
-        [w * selection.loss.squares(y) for w, y in process.left_out(data)], axis=0
-    )
+    chains = run_chains(seen, starts, domain.rng, settings.parallel)
+    process = ProcessSurrogate.of(chains, transforms, bounds, data, typical[:_N_COMPARED])
+    weights, left_out = map(np.array, zip(*process.left_out(data), strict=True))
+    # The hyperparameters have seen each row, which flatters the mixture's leave-one-out error.
+    # Each draw's own error is too pessimistic, so the two are averaged.
+    mixed = selection.loss.squares(np.tensordot(weights, left_out, 1))
+    task.reference = (mixed + weights @ [selection.loss.squares(y) for y in left_out]) / 2
     task.candidates += fourier_candidates(task) if folds else []
 
     mixture = _mixture(task, process)
     inputs, drawn = selection.features.with_constant_inputs(), domain.distribution is not None
-    aliased: HiddenError | None = aliased_effects(mixture.predict, inputs, data.X, typical, drawn)
+    mostly_sparse = mixture.kinds.get("polynomial", 0) + mixture.kinds.get("waves", 0) > 0.5
+    aliased = aliased_effects(mixture.predict, inputs, data.X, typical, drawn, mostly_sparse)
     mixture = replace(mixture, hidden=(*mixture.hidden, *filter(None, [aliased])))
-    scales, draws = selection.process.inverse_length_scales, tuple(c.draws[-1] for c in chains)
-    return mixture, Tuning(transforms, scales, selection.kept, draws)
+    scales = selection.process.inverse_length_scales
+    ends = tuple(replace(chain, draws=chain.draws[-1:]) for chain in chains)
+    return mixture, Tuning(transforms, scales, selection.kept, ends)

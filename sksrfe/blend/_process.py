@@ -9,10 +9,8 @@ from sksrfe._persist import Stored
 from sksrfe._typing import Array
 from sksrfe.blend._surrogate import Moments, Sampler, allot, error_loadings, rescaled, unit_field
 from sksrfe.blend._weights import weights_for
-from sksrfe.gp._kernel import Kernel
 from sksrfe.gp._likelihood import Likelihood
 from sksrfe.gp._noise import Noise
-from sksrfe.gp._observations import Observations
 from sksrfe.gp._posterior import Posterior
 from sksrfe.gp._sampler import Chain
 from sksrfe.gp._terms import Points
@@ -61,7 +59,6 @@ class ProcessSurrogate(Stored, tag="gp-surrogate"):
     @classmethod
     def of(
         cls,
-        kernel: Kernel,
         chains: Sequence[Chain],
         transforms: Transforms,
         bounds: Array,
@@ -73,14 +70,20 @@ class ProcessSurrogate(Stored, tag="gp-surrogate"):
         misfits = np.minimum([chain.misfit for chain in chains], 1e3)
         weights = weights_for(np.exp(np.minimum(2 * (misfits - misfits.min()), 100)))
         draws = [
-            (weight, chain.draws[-age])
+            (weight, chain.kernel, chain.draws[-age])
             for age in range(1, len(chains[0].draws) + 1)
             for weight, chain in zip(weights, chains, strict=True)
             if weight
         ][: max(int(_MOST_NUMBERS / seen.n_entries**2), 1)]
-        likelihood, total = Likelihood(kernel, seen), sum(weight for weight, _ in draws)
-        components = [Component(w / total, likelihood.posterior(h), None) for w, h in draws]
-        points, leaders = kernel.points(transforms.inputs(typical)), components[: len(chains)]
+        total = sum(weight for weight, *_ in draws)
+        components = [
+            Component(weight / total, Likelihood(kernel, seen).posterior(h), None)
+            for weight, kernel, h in draws
+        ]
+        points, leaders = (
+            chains[0].kernel.points(transforms.inputs(typical)),
+            components[: len(chains)],
+        )
         noise = np.mean([c.posterior.noise(points) for c in leaders], axis=(1, 2))
         total = np.mean([c.moments(points)[1] for c in leaders], axis=(1, 2))
         looks_noisy = np.mean(noise / total) > _NOISE_SHARE and noise.mean() > _LEAST_NOISE
@@ -208,13 +211,11 @@ class ProcessSurrogate(Stored, tag="gp-surrogate"):
     def updated(self, data: Data) -> "ProcessSurrogate | None":
         if not self.transforms.output.accepts(data.y):
             return None
-        seen: Observations = self.transforms.observations(data, self.bounds)
-        first = self.components[0].posterior
-        likelihood = Likelihood(first.kernel, seen)
-        if likelihood.shapes.keys() != first.hyperparameters.keys():
-            return None
-        components = []
+        seen, components = self.transforms.observations(data, self.bounds), []
         for c in self.components:
-            posterior = likelihood.posterior(c.posterior.hyperparameters)
+            likelihood, h = Likelihood(c.posterior.kernel, seen), c.posterior.hyperparameters
+            if likelihood.shapes.keys() != h.keys():
+                return None
+            posterior = likelihood.posterior(h)
             components.append(Component(c.weight, posterior, c.noise and Noise.of(posterior, seen)))
         return replace(self, components=tuple(components))

@@ -9,7 +9,7 @@ from scipy import stats
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
 from sksrfe.gp._chains import N_CHAINS, Start, run_chains
-from sksrfe.gp._kernel import Kernel
+from sksrfe.gp._kernel import FULL
 from sksrfe.gp._observations import Observations
 from sksrfe.gp._priors import Hyperparameters, Prior, priors
 from sksrfe.preprocessing._domain import Domain
@@ -57,12 +57,10 @@ class SharedPrior(Stored, tag="shared-prior"):
                 given[name] * shared,
                 np.where(shared, _WEIGHT_SPREAD / np.sqrt(len(kept)), usual.scale),
             )
-        return Start(given, changes)
+        return Start(FULL, given, changes)
 
 
-def shared_prior(
-    kernel: Kernel, domain: Domain, previous: SharedPrior | None, parallel: Parallel
-) -> SharedPrior:
+def shared_prior(domain: Domain, previous: SharedPrior | None, parallel: Parallel) -> SharedPrior:
     """Fit the leading principal components, of outputs taken halfway to their normal scores."""
     data = domain.data
     scores = stats.norm.ppf((stats.rankdata(data.y, axis=0) - 0.5) / len(data))
@@ -72,9 +70,9 @@ def shared_prior(
     size = min(np.searchsorted(np.cumsum(values**2), 0.995 * values @ values) + 1, _MOST_COMPONENTS)
     Y = left[:, :size] * np.sqrt(len(data)) * np.where(left[0, :size] < 0, -1, 1)
     Z = Features(domain).transform()(data.X)
-    starts = [Start({})] * N_CHAINS
+    starts = [Start(FULL, {})] * N_CHAINS
     if previous and len(previous.draws[0]["log_relevance"]) == Z.shape[1]:
-        starts = [Start(h, goes_on=True) for h in previous.draws]
+        starts = [Start(FULL, h, goes_on=True) for h in previous.draws]
     seen = Observations(rounded(Z), rounded(Y), data.point_of, rounded(data.rows[2]))
-    chains = run_chains(kernel, seen, starts, domain.rng, parallel)
+    chains = run_chains(seen, starts, domain.rng, parallel)
     return SharedPrior(tuple(chain.draws[-1] for chain in chains))

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.model_selection import check_cv
 from sklearn.utils.validation import check_is_fitted
 
-from sksrfe._outputs import as_standard_errors
+from sksrfe._outputs import as_standard_errors, list_outputs
 from sksrfe._resources import single_thread
 from sksrfe._typing import Array, Seed
 from sksrfe._validation import check_integer, check_n_jobs, check_option, entropy_of, is_integer
@@ -124,10 +124,12 @@ class SelfTuning(Regressor):
         std: Any = None,
         coarse: Model | None = None,
         start: WarmStart | None = None,
+        names: tuple[str, ...] | None = None,
     ) -> None:
         """As much of `fit` as choosing the next points needs.
 
         It may build on the model of a `coarse` simulator, or go on from an earlier fit's chains.
+        A sampler gives bare arrays, and the `names` of their outputs.
         """
         distribution, self._coarse = self._take_rows(X, y, sample_weight, gradients, std), coarse
         data, distribution = self._reduce(self._given, distribution)
@@ -144,7 +146,9 @@ class SelfTuning(Regressor):
             tested, rows = ranks >= data.n_points - n_tests, np.flatnonzero(ranks < MEMBER_ROWS)
             surplus = data[~tested], data[tested]
         folds = self._folds(X, y, data, rows, rng)
-        problem = Problem(data[rows], distribution, folds, self.relative_error, seed)
+        names = names or tuple(getattr(self, "output_names_", ()))
+        curves = [o.columns for o in list_outputs(names, (len(names),)) if o.shape] if names else []
+        problem = Problem(data[rows], distribution, folds, self.relative_error, seed, curves)
         with single_thread(), Parallel(self.n_jobs) as parallel:
             blend = fit_blend(problem, parallel, start, coarse)
         blend = replace(blend, outliers=outliers, limits=limits_of(data))

@@ -18,14 +18,8 @@ from sksrfe.gp._sampler import Chain, Target, descend, explore
 N_CHAINS = 4
 # The draws that a chain gives. Each costs a kernel matrix in every prediction.
 _N_DRAWS = 3
-# Adam's steps are taken in stages of this many: two from a new start, and one for a chain that
-# goes on.
-_STAGE_STEPS = 20
-# More stages follow while the last one gained this much log posterior per row. That happens when
-# the function is smooth, and the error still has decades to fall.
-_WORTHWHILE = 0.15
-# No chain takes more stages than this.
-_MOST_STAGES = 7
+# The least steps of Adam from a new start, before the learned features can be judged.
+_N_ADAM_STEPS = 45
 # The Langevin steps from a new start. A chain that goes on takes half as many.
 _N_LANGEVIN_STEPS = 72
 # A step's cost is cubic in the values and derivatives. Beyond this many, the chains take fewer
@@ -37,6 +31,7 @@ _FULL_SPEED_ENTRIES = 250
 class Start:
     """Where one chain starts, and how its priors differ from the table."""
 
+    kernel: Kernel
     given: Hyperparameters
     priors: Mapping[str, Prior] | None = None
     goes_on: bool = False  # Whether `given` is a draw on fewer of the same rows.
@@ -49,19 +44,8 @@ def _steepest_direction(seen: Observations) -> Array:
     return slope / (np.linalg.norm(slope) + 1e-300)
 
 
-def _find_mode(target: Target, vector: Array, n_first: int) -> tuple[Array, Array]:
-    """The position after Adam's stages, and the gradient's mean square there."""
-    value = target(vector)[0]
-    for stage in range(1 + _MOST_STAGES - n_first):
-        vector, curvature = descend(target, vector, _STAGE_STEPS * (1 if stage else n_first))
-        before, value = value, target(vector)[0]
-        if not before - value > _WORTHWHILE * target.likelihood.seen.n_entries:
-            break
-    return vector, curvature
-
-
-def _run(kernel: Kernel, seen: Observations, start: Start, seed: int) -> Chain:
-    rng = np.random.default_rng(seed)
+def _run(seen: Observations, start: Start, seed: int) -> Chain:
+    kernel, rng = start.kernel, np.random.default_rng(seed)
     with single_thread():
         few = seen.at_most(_FULL_SPEED_ENTRIES, rng)
         target = Target(Likelihood(kernel, few), start.priors)
@@ -70,7 +54,7 @@ def _run(kernel: Kernel, seen: Observations, start: Start, seed: int) -> Chain:
         if "linear_weights" in h and "linear_weights" not in start.given:
             h["linear_weights"][:, 0] = _steepest_direction(few)
         target.likelihood.settle(h)
-        vector, curvature = _find_mode(target, vector, 1 if start.goes_on else 2)
+        vector, curvature = descend(target, vector, 0 if start.goes_on else _N_ADAM_STEPS)
         if few is not seen:
             h, target = target.prior.named(vector), Target(Likelihood(kernel, seen), start.priors)
             vector, curvature = target.start(rng, h), np.resize(curvature, target.prior.size)
@@ -81,7 +65,6 @@ def _run(kernel: Kernel, seen: Observations, start: Start, seed: int) -> Chain:
 
 
 def run_chains(
-    kernel: Kernel,
     seen: Observations,
     starts: Sequence[Start],
     rng: np.random.Generator,
@@ -89,5 +72,5 @@ def run_chains(
 ) -> list[Chain]:
     """One chain from each start, the one that fits best first."""
     seen = seen.with_few_outputs().at_most(2 * _FULL_SPEED_ENTRIES, rng)
-    jobs = [delayed(_run)(kernel, seen, start, int(rng.integers(2**32))) for start in starts]
+    jobs = [delayed(_run)(seen, start, int(rng.integers(2**32))) for start in starts]
     return sorted(parallel(jobs), key=lambda chain: chain.misfit)

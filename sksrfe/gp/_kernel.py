@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sksrfe._persist import Stored
+from sksrfe._persist import SmallCount, Stored
 from sksrfe._typing import Array
 from sksrfe.gp._priors import Hyperparameters, Shapes
 from sksrfe.gp._terms import (
@@ -54,7 +54,7 @@ class Kernel(Stored, tag="kernel"):
     """
 
     terms: tuple[Term, ...] = (ScaledInputs(), LearnedFeatures(), Kinks(), Linear(), Additive())
-    n_squarings: int = 1
+    n_squarings: SmallCount = 1
     reach: float = 4.0  # In standard deviations: nearly every row lies within it.
     warp_unit: float = 0.3  # κ over "input_warp".
 
@@ -122,3 +122,10 @@ class Kernel(Stored, tag="kernel"):
     def frequencies(self, n: int, width: int, rng: np.random.Generator) -> Array:
         """Draws of w such that the correlation is the mean of cos(w · (u - v))."""
         return rng.normal(size=(n, width)) * np.sqrt(rng.gamma(self.alpha, 1 / self.alpha, (n, 1)))
+
+
+# The kernel with every term.
+FULL = Kernel()
+# Without the terms for cliffs, kinks and detail, and nearly Gaussian. Under the priors those terms
+# are never exactly zero, which costs a smooth function most where the rows are few.
+SMOOTH = Kernel((ScaledInputs(), Linear()), n_squarings=3)

@@ -7,7 +7,7 @@ from scipy import linalg
 from scipy.spatial import KDTree
 from sklearn.cluster import kmeans_plusplus
 
-from sksrfe._persist import Stored
+from sksrfe._persist import SmallCount, Stored
 from sksrfe._resources import chunks
 from sksrfe._typing import Array
 from sksrfe.gp._gram import Functionals
@@ -81,8 +81,8 @@ class Patches(Stored, tag="patches"):
     metric: Array
     centres: Array
     fits: tuple[LocalFit, ...]
-    overlap: int = 3
-    power: int = 3
+    overlap: SmallCount = 3
+    power: SmallCount = 3
 
     def partition(self, Z: Array) -> tuple[Array, Array, Array]:
         """Each point's patches, their weights, and the gradients of the weights' logarithms."""

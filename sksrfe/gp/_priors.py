@@ -62,7 +62,7 @@ def priors(n_inputs: int) -> dict[str, Prior]:
         # A kink along each input.
         "kink_place": Prior("normal", 0, 1),
         "log_kink_sharpness": Prior("normal", 0.5, 1.5, 0.5),
-        "log_kink_height": Prior("normal", np.log(unit) - 2.5, 1.5, np.log(unit) - 1.5),
+        "log_kink_height": Prior("normal", np.log(unit) - 2.5, 1.5, np.log(unit) - 2),
         # The noise: its level, its trend along each input, and that of the derivatives.
         "log_noise": Prior("normal", -7, 5, -4),
         "noise_weights": Prior("student", 0, 0.3 * unit, 0, 0.01),

@@ -8,11 +8,18 @@ from scipy import optimize
 
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
+from sksrfe.gp._kernel import Kernel
 from sksrfe.gp._likelihood import Likelihood
 from sksrfe.gp._priors import Hyperparameters, JointPrior, Prior, priors
 
-# Adam's rate [Kingma2015]. It falls to a fifth over the second half of the steps.
-_ADAM_RATE = 0.14
+# Adam's rate [Kingma2015].
+_ADAM_RATE = 0.1
+# Adam stops once this many steps ...
+_PATIENCE = 15
+# ... have gained less than this log posterior per row. The error falls by about as large a share.
+_WORTHWHILE = 0.06
+# A smooth function can keep it going for long, since its error has decades to fall.
+_MOST_ADAM_STEPS = 150
 # The noise has much further to go than any other hyperparameter, so it moves this much faster.
 _NOISE_PACE = 3
 # A Langevin step, in posterior deviations. There is no Metropolis test, so longer ones are biased.
@@ -57,21 +64,28 @@ class Target:
 class Chain(Stored, tag="gp-chain"):
     """The draws of one chain. A later fit goes on from the last."""
 
+    kernel: Kernel
     draws: tuple[dict[str, Array], ...]
     misfit: float  # The mean negative log likelihood of the draws, per row.
 
 
-def descend(target: Target, vector: Array, n_steps: int) -> tuple[Array, Array]:
-    """Adam's steps, which pass over shallow optima. Also the gradient's running mean square."""
+def descend(target: Target, vector: Array, least_steps: int) -> tuple[Array, Array]:
+    """The best point of Adam's steps, which pass over shallow optima; and the curvature there."""
     mean, squares = np.zeros((2, len(vector)))
-    pace = _ADAM_RATE * np.where(target.is_noise, _NOISE_PACE, 1)
-    for step in range(1, n_steps + 1):
-        gradient = target(vector)[1]
+    rates = _ADAM_RATE * np.where(target.is_noise, _NOISE_PACE, 1)
+    best, lowest = vector, [np.inf]
+    for step in range(1, _MOST_ADAM_STEPS + 1):
+        value, gradient = target(vector)
+        best = vector if value < lowest[-1] else best
+        lowest.append(min(value, lowest[-1]))
         mean += 0.1 * (gradient - mean)
         squares += 0.05 * (gradient * gradient - squares)
-        rate = min(1, 1.8 - 1.6 * step / n_steps) / (1 - 0.9**step)
-        vector = vector - rate * pace * mean / (np.sqrt(squares / (1 - 0.95**step)) + 0.05)
-    return vector, squares
+        if step > max(least_steps, _PATIENCE):
+            gain = (lowest[-_PATIENCE - 1] - lowest[-1]) / target.likelihood.seen.n_entries
+            if gain < _WORTHWHILE:
+                break
+        vector = vector - rates * mean / (np.sqrt(squares / (1 - 0.95**step)) + 0.05)
+    return best, squares
 
 
 def explore(
@@ -102,7 +116,9 @@ def explore(
         velocity = _MOMENTUM * velocity - (size * gradient).clip(-2, 2) + kick
         vector = (vector + size * velocity).clip(-_LIMIT, _LIMIT)
     misfit = np.mean(misfits[len(misfits) // 3 :]) if misfits else np.inf
-    return Chain(tuple(draws), float(misfit / target.likelihood.seen.n_entries))
+    return Chain(
+        target.likelihood.kernel, tuple(draws), float(misfit / target.likelihood.seen.n_entries)
+    )
 
 
 def maximize(target: Target, start: Array, n_evaluations: int) -> tuple[float, Array]:

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
-from sksrfe._persist import Stored
+from sksrfe._persist import SmallCount, Stored
 from sksrfe._typing import Array
 from sksrfe.gp._priors import Hyperparameters, Shapes
 
@@ -116,9 +116,9 @@ class LearnedFeatures(Stored, tag="kernel-term/learned-features"):
     """
 
     part: ClassVar[Literal["u", "f"]] = "u"
-    n_steps: int = 2
-    n_corners: int = 2
-    n_hidden: int = 4
+    n_steps: SmallCount = 2
+    n_corners: SmallCount = 2
+    n_hidden: SmallCount = 4
     curvature: float = 0.2  # c: it keeps a boundary nearly flat unless the data bend it.
 
     def shapes(self, n_inputs: int) -> Shapes:
@@ -215,7 +215,7 @@ class Additive(Stored, tag="kernel-term/additive"):
     """
 
     part: ClassVar[Literal["u", "f"]] = "f"
-    n_sines: int = 9
+    n_sines: SmallCount = 9
 
     def shapes(self, n_inputs: int) -> Shapes:
         return {

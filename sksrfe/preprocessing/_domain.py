@@ -1,5 +1,7 @@
 """Unlabelled points that stand for where the model will be used."""
 
+from itertools import combinations
+
 import numpy as np
 
 from sksrfe._typing import Array
@@ -17,6 +19,22 @@ _TAIL_SCORE = 4
 _COVERED_DEVIATIONS = 40
 # The least weight of a point in such a copy, so that the tails are not left free.
 _LEAST_WEIGHT = 0.05
+
+
+def _is_stepped(data: Data) -> Array:
+    """Which inputs have nothing between their values.
+
+    Categories and switches do not. Nor do inputs whose few levels come in fixed pairs, as the
+    properties of a few materials do.
+    """
+    X = data.X
+    stepped = (data.n_levels > 0) | np.all((X == 0) | (X == 1), axis=0) | (np.ptp(X, axis=0) == 0)
+    counts = np.array([len(np.unique(x)) for x in X.T])
+    for pair in map(
+        list, combinations(np.flatnonzero((counts > 1) & (3 * counts <= len(X)))[:30], 2)
+    ):
+        stepped[pair] |= len(np.unique(X[:, pair], axis=0)) == counts[pair].max()
+    return stepped
 
 
 class Domain:
@@ -45,14 +63,7 @@ class Domain:
         points = np.clip(points, low - margin * (high - low), high + margin * (high - low))
         pairs = zip(self._logs, points.T, strict=True)
         points = np.column_stack([log.inverse(u) if log else u for log, u in pairs])
-        # Categories and switches have nothing between their values.
-        X = self.data.X
-        stepped = (
-            (self.data.n_levels > 0)
-            | np.all((X == 0) | (X == 1), axis=0)
-            | (np.ptp(X, axis=0) == 0)
-        )
-        return np.where(stepped, X[picked[0]], points)
+        return np.where(_is_stepped(self.data), self.data.X[picked[0]], points)
 
     def typical(self, n: int) -> Array:
         if self.distribution is None:

@@ -100,7 +100,7 @@ def outlying_rows(Z: Array, y: Array, rng: np.random.Generator) -> Array:
         return found
     U, others = Z * np.sqrt(process.inverse_length_scales), np.delete(np.arange(len(Z)), suspects)
     around = others[KDTree(U[others]).query(U[suspects], min(5 * _N_NEIGHBOURS, len(others)))[1]]
-    usual = np.sqrt(np.mean(residuals[around[:, :_N_NEIGHBOURS]] ** 2, axis=1))
+    usual = np.sqrt(np.mean(residuals[around[:, : _N_NEIGHBOURS * (1 + 2 * noisy)]] ** 2, axis=1))
     real = _are_supported(U, residuals, suspects) | _are_at_a_cliff(
         values[suspects], values[around]
     )

@@ -50,6 +50,8 @@ class Polynomials(Stored):
 
     def table(self, Z: Array, degree: int) -> Array:
         """Values of shape (degree + 1, d, n)."""
+        if degree >= len(self.steps):
+            raise ValueError("This model is damaged: it holds a polynomial of an unknown degree.")
         z, steps, values = Z.T, self.steps[:, :, None], np.ones((degree + 1, *Z.T.shape))
         for k in range(degree):
             values[k + 1] = (z * values[k] - steps[k] * values[k - 1]) / steps[k + 1]
