@@ -13,6 +13,11 @@ def geomean(values, axis=None):
     return np.exp(np.mean(np.log(values), axis=axis))
 
 
+def relative_rmse(predicted, y):
+    """The RMSE over the standard deviation of y, floored at 1e-10."""
+    return max(float(np.sqrt(np.mean((predicted - y) ** 2)) / y.std()), 1e-10)
+
+
 def error(value):
     return f"{value:.1e}".replace("e-0", "e-").replace("e+00", "").replace("e+0", "e")
 

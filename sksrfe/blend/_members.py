@@ -33,6 +33,8 @@ _UNBEATABLE = 1e6
 _LEAST_TRAINING_ROWS = 12
 # The log of a held-out squared error is uncertain by about this over the root of its rows.
 _LUCK = 4
+# A member's weight falls as this power of its squared error. One would suit independent errors.
+_MEMBER_POWER = 1.5
 # The typical points at which the members are compared.
 _N_COMPARED = 300
 
@@ -93,7 +95,7 @@ def _expected_error(task: Task, candidate: Candidate, process: ProcessSurrogate)
 
 def _mixture(task: Task, process: ProcessSurrogate) -> Mixture:
     errors = [task.reference_error, *(_expected_error(task, c, process) for c in task.candidates)]
-    weights = weights_for(np.array(errors) + ROUND_OFF)
+    weights = weights_for(np.array(errors) + ROUND_OFF, _MEMBER_POWER)
     expansions = (
         replace(c.surrogate, is_stochastic=process.is_stochastic) for c in task.candidates
     )
@@ -129,7 +131,9 @@ def fit_members(domain: Domain, settings: Settings) -> tuple[Mixture, Tuning]:
         starts = starts[-1:]
     seen = transforms.observations(data, bounds)
     chains = run_chains(seen, starts, domain.rng, settings.parallel)
-    process = ProcessSurrogate.of(chains, transforms, bounds, data, typical[:_N_COMPARED])
+    process = ProcessSurrogate.of(
+        chains, transforms, bounds, data, typical[:_N_COMPARED], selection.loss
+    )
     weights, left_out = map(np.array, zip(*process.left_out(data), strict=True))
     # The hyperparameters have seen each row, which flatters the mixture's leave-one-out error.
     # Each draw's own error is too pessimistic, so the two are averaged.

@@ -14,6 +14,7 @@ from sksrfe.gp._noise import Noise
 from sksrfe.gp._posterior import Posterior
 from sksrfe.gp._sampler import Chain
 from sksrfe.gp._terms import Points
+from sksrfe.preprocessing._loss import Loss, typical_square
 from sksrfe.preprocessing._transforms import Transforms
 from sksrfe.solvers._data import Data
 
@@ -25,6 +26,12 @@ _NOISE_SHARE = 0.5
 _LEAST_NOISE = 1e-6
 # This many draws give the errors' correlation, which varies little between them.
 _N_CORRELATED = 3
+# This many, one from each chain, tell whether the simulator is stochastic.
+_N_LEADING = 5
+# The draws have seen the rows that test them, so their weights fall slowly with the squared error.
+_DRAW_POWER = 0.5
+# The Gauss-Hermite nodes that carry a variance through the warp.
+_N_NODES = 5
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,14 @@ class Component(Stored, tag="gp-component"):
         """The mean and the variance of the model's error, on the warped scale."""
         mean, variance = self.posterior.moments(points)
         return mean, variance if self.noise else variance + self.posterior.noise(points)
+
+
+def _looks_noisy(components: Sequence[Component], Z: Array) -> bool:
+    """Whether most of the predictive variance at the points Z is noise."""
+    points, leaders = components[0].posterior.kernel.points(Z), components[:_N_LEADING]
+    noise = np.mean([c.posterior.noise(points) for c in leaders], axis=(1, 2))
+    total = np.mean([c.moments(points)[1] for c in leaders], axis=(1, 2))
+    return bool(np.mean(noise / total) > _NOISE_SHARE and noise.mean() > _LEAST_NOISE)
 
 
 @dataclass(frozen=True)
@@ -64,34 +79,34 @@ class ProcessSurrogate(Stored, tag="gp-surrogate"):
         bounds: Array,
         data: Data,
         typical: Array,
+        loss: Loss,
     ) -> "ProcessSurrogate":
-        """A chain's error is about exp(misfit), and it is weighed as a member with that error is."""
+        """The draws of the chains, each weighted by the inverse of its leave-one-out error."""
         seen = transforms.observations(data, bounds)
-        misfits = np.minimum([chain.misfit for chain in chains], 1e3)
-        weights = weights_for(np.exp(np.minimum(2 * (misfits - misfits.min()), 100)))
         draws = [
-            (weight, chain.kernel, chain.draws[-age])
+            (chain.kernel, chain.draws[-age])
             for age in range(1, len(chains[0].draws) + 1)
-            for weight, chain in zip(weights, chains, strict=True)
-            if weight
+            for chain in chains
         ][: max(int(_MOST_NUMBERS / seen.n_entries**2), 1)]
-        total = sum(weight for weight, *_ in draws)
-        components = [
-            Component(weight / total, Likelihood(kernel, seen).posterior(h), None)
-            for weight, kernel, h in draws
-        ]
-        points, leaders = (
-            chains[0].kernel.points(transforms.inputs(typical)),
-            components[: len(chains)],
-        )
-        noise = np.mean([c.posterior.noise(points) for c in leaders], axis=(1, 2))
-        total = np.mean([c.moments(points)[1] for c in leaders], axis=(1, 2))
-        looks_noisy = np.mean(noise / total) > _NOISE_SHARE and noise.mean() > _LEAST_NOISE
-        if looks_noisy or data.has_replicates or data.std is not None:
-            components = [replace(c, noise=Noise.of(c.posterior, seen)) for c in components]
+        components = [Component(1, Likelihood(k, seen).posterior(h), None) for k, h in draws]
+        nodes, masses = np.polynomial.hermite_e.hermegauss(_N_NODES)
         loadings = error_loadings(components[0].posterior.left_out(seen)[0] - seen.Y)
-        nodes, masses = np.polynomial.hermite_e.hermegauss(5)
-        return cls(transforms, tuple(components), bounds, loadings, (nodes, masses / masses.sum()))
+        process = cls(
+            transforms, tuple(components), bounds, loadings, (nodes, masses / masses.sum())
+        )
+        errors = [typical_square(loss.squares(y), loss.masses) for _, y in process.left_out(data)]
+        weights = weights_for(np.array(errors), _DRAW_POWER)
+        components = [
+            replace(c, weight=w) for c, w in zip(components, weights.tolist(), strict=True) if w
+        ]
+
+        if (
+            data.has_replicates
+            or data.std is not None
+            or _looks_noisy(components, transforms.inputs(typical))
+        ):
+            components = [replace(c, noise=Noise.of(c.posterior, seen)) for c in components]
+        return replace(process, components=tuple(components))
 
     @property
     def kinds(self) -> dict[str, float]:

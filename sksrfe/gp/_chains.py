@@ -19,9 +19,9 @@ N_CHAINS = 4
 # The draws that a chain gives. Each costs a kernel matrix in every prediction.
 _N_DRAWS = 3
 # The least steps of Adam from a new start, before the learned features can be judged.
-_N_ADAM_STEPS = 45
+_N_ADAM_STEPS = 20
 # The Langevin steps from a new start. A chain that goes on takes half as many.
-_N_LANGEVIN_STEPS = 72
+_N_LANGEVIN_STEPS = 96
 # A step's cost is cubic in the values and derivatives. Beyond this many, the chains take fewer
 # Langevin steps on up to twice as many.
 _FULL_SPEED_ENTRIES = 250

@@ -16,14 +16,14 @@ from sksrfe.gp._priors import Hyperparameters, JointPrior, Prior, priors
 _ADAM_RATE = 0.1
 # Adam stops once this many steps ...
 _PATIENCE = 15
-# ... have gained less than this log posterior per row. The error falls by about as large a share.
-_WORTHWHILE = 0.06
+# ... have gained less than this log posterior per row. Slower gains are mostly overfitting.
+_WORTHWHILE = 0.28
 # A smooth function can keep it going for long, since its error has decades to fall.
 _MOST_ADAM_STEPS = 150
 # The noise has much further to go than any other hyperparameter, so it moves this much faster.
 _NOISE_PACE = 3
 # A Langevin step, in posterior deviations. There is no Metropolis test, so longer ones are biased.
-_STEP_SIZE = 0.4
+_STEP_SIZE = 0.45
 # The share of the velocity that a Langevin step keeps.
 _MOMENTUM = 0.85
 # No hyperparameter needs to be larger than this, and its exponential stays finite.
