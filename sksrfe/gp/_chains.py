@@ -1,7 +1,7 @@
 """How many chains run, for how long, and from where."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -19,12 +19,16 @@ N_CHAINS = 4
 # The draws that a chain gives. Each costs a kernel matrix in every prediction.
 _N_DRAWS = 3
 # The least steps of Adam from a new start, before the learned features can be judged.
-_N_ADAM_STEPS = 20
+_LEAST_ADAM_STEPS = 20
+# A smooth function can keep Adam going for long, since its error has decades to fall.
+_MOST_ADAM_STEPS = 150
 # The Langevin steps from a new start. A chain that goes on takes half as many.
 _N_LANGEVIN_STEPS = 96
-# A step's cost is cubic in the values and derivatives. Beyond this many, the chains take fewer
-# Langevin steps on up to twice as many.
+# A step's cost is cubic in the values and derivatives. Beyond this many, a new chain starts on a
+# subset, and the chains take fewer steps on up to twice as many.
 _FULL_SPEED_ENTRIES = 250
+# Adam and the Langevin dynamics each take at least this many steps, however slow those are.
+_FEWEST_STEPS = 16
 
 
 @dataclass(frozen=True)
@@ -44,23 +48,34 @@ def _steepest_direction(seen: Observations) -> Array:
     return slope / (np.linalg.norm(slope) + 1e-300)
 
 
+def _mode(
+    seen: Observations, start: Start, least_steps: int, rng: np.random.Generator
+) -> tuple[Target, Array, Array]:
+    """The posterior, a point near one of its modes, and the curvature there."""
+    target = Target(Likelihood(start.kernel, seen), start.priors)
+    vector = target.start(rng, start.given)
+    h = target.prior.named(vector)
+    if "linear_weights" in h and "linear_weights" not in start.given:
+        h["linear_weights"][:, 0] = _steepest_direction(seen)
+    target.likelihood.settle(h)
+    return target, *descend(target, vector, least_steps, _steps(_MOST_ADAM_STEPS, seen))
+
+
+def _steps(at_full_speed: int, seen: Observations) -> int:
+    slowdown = max(seen.n_entries / _FULL_SPEED_ENTRIES, 1) ** 2
+    return max(int(at_full_speed / slowdown), _FEWEST_STEPS)
+
+
 def _run(seen: Observations, start: Start, seed: int) -> Chain:
-    kernel, rng = start.kernel, np.random.default_rng(seed)
+    rng, least_steps = np.random.default_rng(seed), 0 if start.goes_on else _LEAST_ADAM_STEPS
     with single_thread():
-        few = seen.at_most(_FULL_SPEED_ENTRIES, rng)
-        target = Target(Likelihood(kernel, few), start.priors)
-        vector = target.start(rng, start.given)
-        h = target.prior.named(vector)
-        if "linear_weights" in h and "linear_weights" not in start.given:
-            h["linear_weights"][:, 0] = _steepest_direction(few)
-        target.likelihood.settle(h)
-        vector, curvature = descend(target, vector, 0 if start.goes_on else _N_ADAM_STEPS)
-        if few is not seen:
-            h, target = target.prior.named(vector), Target(Likelihood(kernel, seen), start.priors)
-            vector, curvature = target.start(rng, h), np.resize(curvature, target.prior.size)
-            target.likelihood.settle(h)
-        slowdown = max(seen.n_entries / _FULL_SPEED_ENTRIES, 1) ** 2 * (2 if start.goes_on else 1)
-        n_steps = max(int(_N_LANGEVIN_STEPS / slowdown), _N_LANGEVIN_STEPS // 5)
+        if not start.goes_on and seen.n_entries > _FULL_SPEED_ENTRIES:
+            target, vector, _ = _mode(
+                seen.at_most(_FULL_SPEED_ENTRIES, rng), start, least_steps, rng
+            )
+            start, least_steps = replace(start, given=target.prior.named(vector)), 0
+        target, vector, curvature = _mode(seen, start, least_steps, rng)
+        n_steps = _steps(_N_LANGEVIN_STEPS // (2 if start.goes_on else 1), seen)
         return explore(target, vector, curvature, n_steps, _N_DRAWS, rng)
 
 

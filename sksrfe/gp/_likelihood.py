@@ -23,13 +23,18 @@ _SMALL_TRIANGLE = 40
 
 
 def inverse_triangle(L: Array) -> Array:
-    """The inverse of a lower triangular matrix, by halves."""
+    """The inverse W of a lower triangular matrix, by halves.
+
+    The lower block comes from a triangular solve. A product with the upper block's inverse would
+    be faster, but leaves W L far from the identity if L is ill conditioned [DuCroz1992].
+    """
     if len(L) <= _SMALL_TRIANGLE:
         return lapack.dtrtri(L, lower=1)[0]
     half, result = len(L) // 2, np.zeros(L.shape, order="F")
-    result[:half, :half] = top = inverse_triangle(L[:half, :half])
+    result[:half, :half] = inverse_triangle(L[:half, :half])
     result[half:, half:] = bottom = inverse_triangle(L[half:, half:])
-    result[half:, :half] = blas.dtrmm(-1.0, bottom, L[half:, :half] @ top, lower=1, overwrite_b=1)
+    product = blas.dtrmm(-1.0, bottom, L[half:, :half], lower=1)
+    result[half:, :half] = blas.dtrsm(1.0, L[:half, :half], product, side=1, lower=1, overwrite_b=1)
     return result
 
 
@@ -126,8 +131,8 @@ class Likelihood:
         scatter = (T - means[self.seen.point_of]) * (self.spare > 0)[self.seen.point_of, None]
         targets = np.concatenate([means - offset, self.slopes])
         targets[self.sites.rows] += self.sites.offsets[:, None]
-        whitened = whitening @ targets
-        dual = whitening.T @ whitened
+        whitened = lapack.dtrtrs(factor, targets, lower=1)[0]
+        dual = lapack.dtrtrs(factor, whitened, lower=1, trans=1)[0]
         squares = np.einsum("ij,ij->j", whitened, whitened)
         size, value = len(targets) + self.spare.sum(), np.log(factor.diagonal()).sum()
         if self.spare.any():

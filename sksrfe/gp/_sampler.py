@@ -18,8 +18,6 @@ _ADAM_RATE = 0.1
 _PATIENCE = 15
 # ... have gained less than this log posterior per row. Slower gains are mostly overfitting.
 _WORTHWHILE = 0.28
-# A smooth function can keep it going for long, since its error has decades to fall.
-_MOST_ADAM_STEPS = 150
 # The noise has much further to go than any other hyperparameter, so it moves this much faster.
 _NOISE_PACE = 3
 # A Langevin step, in posterior deviations. There is no Metropolis test, so longer ones are biased.
@@ -69,12 +67,14 @@ class Chain(Stored, tag="gp-chain"):
     misfit: float  # The mean negative log likelihood of the draws, per row.
 
 
-def descend(target: Target, vector: Array, least_steps: int) -> tuple[Array, Array]:
+def descend(
+    target: Target, vector: Array, least_steps: int, most_steps: int
+) -> tuple[Array, Array]:
     """The best point of Adam's steps, which pass over shallow optima; and the curvature there."""
     mean, squares = np.zeros((2, len(vector)))
     rates = _ADAM_RATE * np.where(target.is_noise, _NOISE_PACE, 1)
     best, lowest = vector, [np.inf]
-    for step in range(1, _MOST_ADAM_STEPS + 1):
+    for step in range(1, most_steps + 1):
         value, gradient = target(vector)
         best = vector if value < lowest[-1] else best
         lowest.append(min(value, lowest[-1]))
@@ -85,7 +85,7 @@ def descend(target: Target, vector: Array, least_steps: int) -> tuple[Array, Arr
             if gain < _WORTHWHILE:
                 break
         vector = vector - rates * mean / (np.sqrt(squares / (1 - 0.95**step)) + 0.05)
-    return best, squares
+    return best, squares / (1 - 0.95**step)
 
 
 def explore(

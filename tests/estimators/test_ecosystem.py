@@ -17,7 +17,7 @@ from sksrfe import (
     SparseRandomFeatureRegressor,
     SparseRandomFeatureRegressorCV,
 )
-from sksrfe.gp import _chains, _sampler
+from sksrfe.gp import _chains
 
 from seeds import SEED
 
@@ -32,7 +32,8 @@ from seeds import SEED
 )
 def test_estimator_checks(estimator, check, monkeypatch):
     # The checks are of the interface, and make hundreds of fits.
-    monkeypatch.setattr(_sampler, "_MOST_ADAM_STEPS", 3)
+    monkeypatch.setattr(_chains, "_MOST_ADAM_STEPS", 3)
+    monkeypatch.setattr(_chains, "_FEWEST_STEPS", 3)
     monkeypatch.setattr(_chains, "_N_LANGEVIN_STEPS", 6)
     check(estimator)
 
