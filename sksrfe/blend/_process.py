@@ -28,8 +28,8 @@ _LEAST_NOISE = 1e-6
 _N_CORRELATED = 3
 # This many, one from each chain, tell whether the simulator is stochastic.
 _N_LEADING = 5
-# The draws have seen the rows that test them, so their weights fall slowly with the squared error.
-_DRAW_POWER = 0.5
+# A draw's weight falls as this power of its squared error, as suits independent errors.
+_DRAW_POWER = 1
 # The Gauss-Hermite nodes that carry a variance through the warp.
 _N_NODES = 5
 

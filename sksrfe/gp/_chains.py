@@ -22,6 +22,10 @@ _N_DRAWS = 3
 _LEAST_ADAM_STEPS = 20
 # A smooth function can keep Adam going for long, since its error has decades to fall.
 _MOST_ADAM_STEPS = 150
+# Adam stops when it gains less log posterior per row than this. Slower gains are mostly overfitting.
+_LEAST_GAIN = 0.28
+# A chain that goes on is near a mode that earlier rows support, so smaller gains are real.
+_LEAST_WARM_GAIN = 0.12
 # The Langevin steps from a new start. A chain that goes on takes half as many.
 _N_LANGEVIN_STEPS = 96
 # A step's cost is cubic in the values and derivatives. Beyond this many, a new chain starts on a
@@ -58,7 +62,9 @@ def _mode(
     if "linear_weights" in h and "linear_weights" not in start.given:
         h["linear_weights"][:, 0] = _steepest_direction(seen)
     target.likelihood.settle(h)
-    return target, *descend(target, vector, least_steps, _steps(_MOST_ADAM_STEPS, seen))
+    most_steps = _steps(_MOST_ADAM_STEPS, seen)
+    least_gain = _LEAST_WARM_GAIN if start.goes_on else _LEAST_GAIN
+    return target, *descend(target, vector, least_steps, most_steps, least_gain)
 
 
 def _steps(at_full_speed: int, seen: Observations) -> int:

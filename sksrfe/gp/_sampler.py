@@ -14,10 +14,8 @@ from sksrfe.gp._priors import Hyperparameters, JointPrior, Prior, priors
 
 # Adam's rate [Kingma2015].
 _ADAM_RATE = 0.1
-# Adam stops once this many steps ...
+# Adam stops once this many steps have gained too little.
 _PATIENCE = 15
-# ... have gained less than this log posterior per row. Slower gains are mostly overfitting.
-_WORTHWHILE = 0.28
 # The noise has much further to go than any other hyperparameter, so it moves this much faster.
 _NOISE_PACE = 3
 # A Langevin step, in posterior deviations. There is no Metropolis test, so longer ones are biased.
@@ -68,7 +66,7 @@ class Chain(Stored, tag="gp-chain"):
 
 
 def descend(
-    target: Target, vector: Array, least_steps: int, most_steps: int
+    target: Target, vector: Array, least_steps: int, most_steps: int, least_gain: float
 ) -> tuple[Array, Array]:
     """The best point of Adam's steps, which pass over shallow optima; and the curvature there."""
     mean, squares = np.zeros((2, len(vector)))
@@ -82,7 +80,7 @@ def descend(
         squares += 0.05 * (gradient * gradient - squares)
         if step > max(least_steps, _PATIENCE):
             gain = (lowest[-_PATIENCE - 1] - lowest[-1]) / target.likelihood.seen.n_entries
-            if gain < _WORTHWHILE:
+            if gain < least_gain:
                 break
         vector = vector - rates * mean / (np.sqrt(squares / (1 - 0.95**step)) + 0.05)
     return best, squares / (1 - 0.95**step)
