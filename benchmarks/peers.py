@@ -49,7 +49,7 @@ def gp_matern(oracle, marginals, budget, seed):
     return gp_rbf(oracle, marginals, budget, seed, kind=Matern, nu=2.5)
 
 
-def _greatest_variance(model, candidates, n):
+def greatest_variance(model, candidates, n):
     """Pick n candidates, conditioning the posterior on each before the next."""
     gp, Z = model[-1], model[0].transform(candidates)
     signal, noise = gp.kernel_.k1, gp.kernel_.k2.noise_level
@@ -77,7 +77,7 @@ def gp_active(oracle, marginals, budget, seed, **options):
     y = oracle(X)
     for _ in range(4):
         candidates = draw(marginals, 4000, rng)
-        chosen = _greatest_variance(fit_gp(X[:, keep], y, **options), candidates[:, keep], batch)
+        chosen = greatest_variance(fit_gp(X[:, keep], y, **options), candidates[:, keep], batch)
         X, y = np.vstack([X, candidates[chosen]]), np.r_[y, oracle(candidates[chosen])]
     model = fit_gp(X[:, keep], y, **options)
     return lambda X: model.predict(X[:, keep])

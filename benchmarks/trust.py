@@ -53,19 +53,19 @@ DESIGNS = {
 FAMILIES = ("product", "rational", "wavy", "growth", "saturating")
 
 
-def run(case):
-    kind, family, variant = case
+def problem(kind, family, variant):
+    """Training inputs and outputs, test inputs and outputs, marginals, and the bad runs' rows."""
     rng = np.random.default_rng([list(DESIGNS).index(kind), FAMILIES.index(family), variant])
     X = DESIGNS[kind](rng, variant)
     (n, d), function = X.shape, random_function(family, X.shape[1], rng)
-    laws, clean = [suite.between(-1, 1)] * d, function
+    marginals, clean = [suite.between(-1, 1)] * d, function
     if kind == "tails":
-        X, laws = np.exp(0.6 * X), [stats.lognorm(0.6)] * d
+        X, marginals = np.exp(0.6 * X), [stats.lognorm(0.6)] * d
 
         def clean(X):
             return function(2 * (X - 1) / (X + 2))
 
-    T = suite.draw(laws, 4000, rng)
+    T = suite.draw(marginals, 4000, rng)
     spread = clean(T).std()
 
     def noise(X):
@@ -76,15 +76,20 @@ def run(case):
     if kind == "bad runs":
         planted = set(rng.choice(n, 3, replace=False).tolist())
         y[list(planted)] += spread * rng.uniform(1, 8, 3) * rng.choice([-1, 1], 3)
+    return X, y, T, clean(T) + noise(T), marginals, planted
+
+
+def run(case):
+    X, y, T, truth, marginals, planted = problem(*case)
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        model = BlendedRegressor(distribution=laws, random_state=0).fit(X, y)
-        (mean, std), truth = model.predict(T, return_std=True), clean(T) + noise(T)
+        model = BlendedRegressor(distribution=marginals, random_state=0).fit(X, y)
+        mean, std = model.predict(T, return_std=True)
     flagged = set(model.outliers_.tolist())
     return case, {
         "error": float(np.sqrt(np.mean((mean - truth) ** 2)) / truth.std()),
         "estimate": model.error_estimate_,
-        "coverage": float(np.mean(np.abs(mean - truth) < 1.96 * std + FLOOR * spread)),
+        "coverage": float(np.mean(np.abs(mean - truth) < 1.96 * std + FLOOR * truth.std())),
         "missed": len(planted - flagged),
         "wrongly flagged": len(flagged - planted),
     }

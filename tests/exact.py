@@ -21,3 +21,12 @@ class Exact(BaseEstimator):
     def predict(self, X):
         values = self.function(*np.asarray(X).T)
         return np.column_stack(values).astype(float) if isinstance(values, tuple) else values
+
+
+def derivative(function, X, step):
+    """Along `step`, by a five-point stencil.
+
+    Its step can be long enough that the round-off of an ill-conditioned fit does not show.
+    """
+    near, far = (function(X + k * step) - function(X - k * step) for k in (1, 2))
+    return (8 * near - far) / (12 * np.sum(step, axis=-1))

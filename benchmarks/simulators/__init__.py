@@ -35,5 +35,5 @@ class Simulator:
         return TEST_SETS / f"{self.name}.npy"
 
 
-SIX, FURTHER = tuple(_six.CASES), tuple(_further.CASES)
+SIX = tuple(_six.CASES)
 SIMULATORS = {name: Simulator(name, *case) for name, case in (_six.CASES | _further.CASES).items()}

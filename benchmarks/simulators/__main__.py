@@ -2,26 +2,26 @@
 
 import argparse
 import time
+from dataclasses import replace
 
 import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from benchmarks import report
-from benchmarks.peers import latin_hypercube
 from benchmarks.simulators import SIMULATORS, tables
-from benchmarks.simulators.peers import PEERS, SHORTER
+from benchmarks.simulators.peers import PEERS, SHORTER, hypercube
 from benchmarks.store import RESULTS, Store
-from sksrfe import ActiveSampler
+from sksrfe import ActiveSampler, BlendedRegressor
 
 # The outputs that span decades, for which a user would ask for relative error.
 RELATIVE = ("ignition", "kinetics", "epidemic")
-OURS = ("default", "relative")
+OURS = ("default", "hypercube", "relative", tables.small("default"))
 
 
 def scores(predicted, y):
     return {
-        "error": float(np.sqrt(np.mean((predicted - y) ** 2)) / y.std()),
+        "error": report.relative_rmse(predicted, y),
         "relative": float(np.median(np.abs(predicted / y - 1))),
         "negative": float(np.mean(predicted <= 0)),
     }
@@ -53,19 +53,27 @@ def ours(simulator, method, seed):
     return scores(mean, y) | measured | {"curve": curve}
 
 
+def ours_on_a_hypercube(simulator, method, seed):
+    X, y = simulator.test_set()
+    model = BlendedRegressor(distribution=simulator.marginals, random_state=seed)
+    return scores(model.fit(*hypercube(simulator, simulator.budget, seed)).predict(X), y)
+
+
 def peer(simulator, method, seed):
     method, share = SHORTER.get(method, (method, 1))
-    X = latin_hypercube(simulator.marginals, round(share * simulator.budget), seed)
-    X_test, y_test = simulator.test_set()
-    options = PEERS[method](X, simulator.oracle(X), X_test, simulator.marginals)
-    results = [scores(predicted, y_test) for predicted in options]
+    options = PEERS[method](simulator, round(share * simulator.budget), seed)
+    results = [scores(predicted, simulator.test_set()[1]) for predicted in options]
     return {name: min(result[name] for result in results) for name in ("error", "relative")}
 
 
 def run(case):
     name, method, seed = case
+    simulator, (method, is_small, _) = SIMULATORS[name], method.partition(tables.small(""))
+    if is_small:
+        simulator = replace(simulator, budget=tables.SMALL_BUDGET)
+    measure = {"hypercube": ours_on_a_hypercube}.get(method, ours if method in OURS else peer)
     with threadpool_limits(1):
-        return case, (ours if method in OURS else peer)(SIMULATORS[name], method, seed)
+        return case, measure(simulator, method, seed)
 
 
 def main():
@@ -76,8 +84,8 @@ def main():
     stores = Store(RESULTS / "simulators.jsonl"), Store(RESULTS / "simulators_peers.jsonl")
     wanted = [
         (name, method, seed)
-        for method in (*OURS, *PEERS, *SHORTER)
         for seed in range(arguments.seeds)
+        for method in (*OURS, *PEERS, *SHORTER, *map(tables.small, tables.BEST_PEERS))
         for name in (RELATIVE if method == "relative" else SIMULATORS)
     ]
     missing = [case for case in wanted if case not in stores[case[1] not in OURS]]

@@ -1,4 +1,4 @@
-"""The peers on a simulator. Each takes a Latin hypercube and returns its predictions.
+"""The peers on a simulator. Each spends a budget, and returns its predictions of the test set.
 
 Where a peer has a choice to make, the test set makes it, which favours the peer.
 """
@@ -10,10 +10,15 @@ import warnings
 import numpy as np
 from sklearn.gaussian_process.kernels import RBF, Matern
 
-from benchmarks.peers import fit_gp
+from benchmarks.peers import fit_gp, greatest_variance, latin_hypercube
+from benchmarks.suite import draw
 
 # Above this many inputs SMT's manual recommends KPLS to KRG.
 _KPLS_INPUTS = 10
+# The active GP spends its budget in this many equal rounds, ...
+_N_ROUNDS = 5
+# ... and chooses each round's points among this many draws from the distribution.
+_N_CANDIDATES = 4000
 
 
 def _gps(X, y, X_test):
@@ -36,26 +41,49 @@ def _kriging(X, y, X_test):
     return [model.predict_values(X_test)[:, 0]]
 
 
-def _with_logs(fit, X, y, X_test, marginals):
-    """Log the inputs that are log-uniform or lognormal, and try both y and log y."""
+def _logged(X, marginals):
+    """With the logarithm of each input that is log-uniform or lognormal."""
     logged = [m.dist.name in ("loguniform", "lognorm") for m in marginals]
-    X, X_test = (np.where(logged, np.log(np.where(logged, A, 1)), A) for A in (X, X_test))
+    return np.where(logged, np.log(np.where(logged, X, 1)), X)
+
+
+def _with_logs(fit, X, y, simulator):
+    """Predictions from the logged inputs, by a fit to y and by one to log y."""
+    X, X_test = (_logged(A, simulator.marginals) for A in (X, simulator.test_set()[0]))
     options = fit(X, y, X_test)
     return options + (list(np.exp(fit(X, np.log(y), X_test))) if y.min() > 0 else [])
 
 
-def plain(X, y, X_test, marginals):
-    return _gps(X, y, X_test)
+def hypercube(simulator, budget, seed):
+    X = latin_hypercube(simulator.marginals, budget, seed)
+    return X, simulator.oracle(X)
 
 
-def expert(X, y, X_test, marginals):
-    return _with_logs(_gps, X, y, X_test, marginals)
+def plain(simulator, budget, seed):
+    return _gps(*hypercube(simulator, budget, seed), simulator.test_set()[0])
 
 
-def smt(X, y, X_test, marginals):
-    return _with_logs(_kriging, X, y, X_test, marginals)
+def expert(simulator, budget, seed):
+    return _with_logs(_gps, *hypercube(simulator, budget, seed), simulator)
 
 
-PEERS = {peer.__name__: peer for peer in (plain, expert, smt)}
+def smt(simulator, budget, seed):
+    return _with_logs(_kriging, *hypercube(simulator, budget, seed), simulator)
+
+
+def active(simulator, budget, seed):
+    """The expert's GP on the points of greatest variance under a Matérn kernel."""
+    rng, marginals, batch = np.random.default_rng(seed), simulator.marginals, budget // _N_ROUNDS
+    X, y = hypercube(simulator, budget - (_N_ROUNDS - 1) * batch, seed)
+    for _ in range(_N_ROUNDS - 1):
+        spans_decades = 0 < 10 * y.min() < y.max()
+        model = fit_gp(_logged(X, marginals), np.log(y) if spans_decades else y, Matern, nu=2.5)
+        candidates = draw(marginals, _N_CANDIDATES, rng)
+        chosen = candidates[greatest_variance(model, _logged(candidates, marginals), batch)]
+        X, y = np.vstack([X, chosen]), np.r_[y, simulator.oracle(chosen)]
+    return _with_logs(_gps, X, y, simulator)
+
+
+PEERS = {peer.__name__: peer for peer in (plain, expert, smt, active)}
 # The expert again, on a share of the budget, for the curve of error against runs.
 SHORTER = {f"expert at {share:.0%}": ("expert", share) for share in (0.2, 0.5)}

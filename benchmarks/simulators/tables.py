@@ -6,10 +6,25 @@ import numpy as np
 
 from benchmarks import report
 from benchmarks.report import geomean, times
-from benchmarks.simulators import FURTHER, SIMULATORS, SIX
+from benchmarks.simulators import SIMULATORS
 from benchmarks.simulators.peers import SHORTER
 
-METHODS = {"default": "sksrfe", "expert": "expert's GP", "plain": "plain GP", "smt": "SMT"}
+METHODS = {
+    "default": "sksrfe",
+    "hypercube": "sksrfe, hypercube",
+    "active": "expert's GP, active",
+    "expert": "expert's GP",
+    "plain": "plain GP",
+    "smt": "SMT",
+}
+# The plain GP is among the expert's choices, but for the logarithms of some inputs.
+BEST_PEERS = ("active", "expert", "smt")
+SMALL_BUDGET = 30
+
+
+def small(method):
+    """The name of a method's runs on the small budget."""
+    return f"{method} in {SMALL_BUDGET} runs"
 
 
 def figure(errors, curves):
@@ -21,7 +36,7 @@ def figure(errors, curves):
         runs = simulator.budget * np.array(list(shares.values()))
         ax.semilogy(*curves[name], "o-", label=METHODS["default"])
         ax.semilogy(runs, [errors[name, m] for m in shares], "s--", label=METHODS["expert"])
-        for method, marker in (("plain", "x"), ("smt", "+")):
+        for method, marker in (("active", "^"), ("plain", "x"), ("smt", "+")):
             ax.plot(runs[-1], errors[name, method], marker, markersize=8, label=METHODS[method])
         ax.set_title(f"{name}, {len(simulator.marginals)} inputs", fontsize=10)
         ax.tick_params(which="minor", labelleft=False)
@@ -29,14 +44,45 @@ def figure(errors, curves):
         ax.set_ylim(10 ** np.floor(low), 10**high)
     ax.figure.supxlabel("runs of the simulator")
     ax.figure.supylabel("RMSE over the output's standard deviation")
-    ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=5)
     ax.figure.savefig(report.FOLDER / "simulators.png", dpi=100)
 
 
-def runs_to_reach(curve, error):
-    """Where a curve first falls to an error: its first round at the least, and NaN if never."""
-    runs, errors = np.log(curve[0]), np.log(np.minimum.accumulate(curve[1]))
-    return np.exp(np.interp(-np.log(error), -errors, runs, right=np.nan))
+def _errors_table(errors):
+    rows = [
+        [name, len(simulator.marginals), simulator.budget]
+        + [f"{errors[name, method]:.2g}" for method in METHODS]
+        for name, simulator in SIMULATORS.items()
+    ]
+    report.table("simulators", ["simulator", "inputs", "runs", *METHODS.values()], rows)
+
+
+def _gains_table(errors, field):
+    """Each column's method, and the peers of which the best is taken on each simulator."""
+    peers = (*BEST_PEERS, "plain")
+    columns = {
+        "over the best peer": ("default", peers),
+        "over the expert's GP": ("default", ["expert"]),
+        "from the model alone": ("hypercube", ["expert"]),
+        "from choosing the runs": ("default", ["hypercube"]),
+        f"over the best peer, {SMALL_BUDGET} runs": (small("default"), [*map(small, BEST_PEERS)]),
+    }
+    gains = {
+        name: [
+            min(errors[name, other] for other in others) / errors[name, method]
+            for method, others in columns.values()
+        ]
+        for name in SIMULATORS
+    }
+    ratios = {name: geomean(field("estimate", name) / field("error", name)) for name in SIMULATORS}
+    coverages = {name: field("coverage", name).mean() for name in SIMULATORS}
+    rows = [
+        [name, *map(times, gains[name]), times(ratios[name]), f"{coverages[name]:.0%}"]
+        for name in SIMULATORS
+    ]
+    means = *geomean(list(gains.values()), axis=0), geomean(list(ratios.values()))
+    rows.append(["**mean**", *map(times, means), f"{np.mean(list(coverages.values())):.0%}"])
+    report.table("simulator_gains", ["simulator", *columns, "estimate / error", "95% covers"], rows)
 
 
 def write(rows, relative):
@@ -49,37 +95,9 @@ def write(rows, relative):
 
     errors = {case: geomean(field("error", *case)) for case in runs}
     curves = {name: geomean(field("curve", name), axis=0).T for name in SIMULATORS}
-    saved = {n: 1 - runs_to_reach(c, errors[n, "expert"]) / c[0, -1] for n, c in curves.items()}
-    table, gains = [], {n: errors[n, "expert"] / errors[n, "default"] for n in SIMULATORS}
-    for label, names in (("the first six", SIX), ("the further six", FURTHER)):
-        for name in names:
-            simulator, ratio = (
-                SIMULATORS[name],
-                geomean(field("estimate", name) / field("error", name)),
-            )
-            table.append(
-                [name, len(simulator.marginals), simulator.budget]
-                + [f"{errors[name, method]:.2g}" for method in METHODS]
-                + [times(gains[name]), f"{saved[name]:.0%}".replace("nan%", "none")]
-                + [times(ratio), f"{field('coverage', name).mean():.1%}"]
-            )
-        means = times(geomean([gains[n] for n in names])), np.mean([saved[n] for n in names])
-        table.append([f"**{label}**", *[""] * 6, means[0], f"{means[1]:.0%}", "", ""])
-    header = [
-        "simulator",
-        "inputs",
-        "runs",
-        *METHODS.values(),
-        "gain",
-        "runs saved",
-        "estimate / error",
-        "95% covers",
-    ]
-    report.table("simulators", header, table)
+    _errors_table(errors)
+    _gains_table(errors, field)
     methods = "relative", "default", "expert"
     table = [[n, *(f"{geomean(field('relative', n, m)):.1%}" for m in methods)] for n in relative]
     report.table("relative", ["simulator", "relative_error=True", "default", "expert's GP"], table)
-    ratios = np.concatenate([field("estimate", n) / field("error", n) for n in SIMULATORS])
-    counts = len(ratios), np.sum(ratios < 1 / 3), np.sum(ratios > 3)
-    report.table("simulator_estimates", ["runs", "estimate 3× too low", "3× too high"], [counts])
     figure(errors, curves)

@@ -46,7 +46,7 @@ def _annotations(kind: type) -> dict[str, Any]:
 
 def _is_behaviour(kind: type, name: str) -> bool:
     """Whether a field of this name would hide a method or a property."""
-    if name in getattr(kind, "_fields", ()):
+    if issubclass(kind, tuple) and name in getattr(kind, "_fields", ()):
         return False
     attribute = inspect.getattr_static(kind, name, None)
     return name.startswith("__") or hasattr(attribute, "__get__")

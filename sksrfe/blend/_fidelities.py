@@ -133,7 +133,7 @@ def _relation(Z: Array, data: Data, C: Array, floor: Array | None, ratio: Array)
     for _ in range(3):
         cost, process = _quick_fit(Z, T - ratio * C, data)
         found.append(_Relation(cost + jacobian, ratio, floor))
-        c, t = (process.posterior.whitening @ (A - A.mean(axis=0))[first] for A in (C, T))
+        c, t = (process.posterior.whitened((A - A.mean(axis=0))[first].T).T for A in (C, T))
         ratio = np.sum(c * t, axis=0) / (np.sum(c * c, axis=0) + 1e-300)
     return min(found, key=lambda relation: relation.cost)
 

@@ -136,7 +136,7 @@ class ProcessSurrogate(Stored, tag="gp-surrogate"):
         warp, Y = component.posterior.warp, self._link(component, T)
         slope = self.transforms.output.slope(warp.inverse(T) if warp else T)
         return (
-            slope * (warp.slope(T) if warp else 1) * ((self.bounds[0] < Y) & (Y < self.bounds[1]))
+            slope * (warp.slope(T) if warp else 1) * ((self.bounds[0] < Y) & (self.bounds[1] > Y))
         )
 
     def _with_noise(self, component: Component, points: Points, T: Array) -> Array:

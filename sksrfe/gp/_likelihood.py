@@ -12,36 +12,20 @@ from sksrfe.gp._kernel import Kernel
 from sksrfe.gp._observations import Observations
 from sksrfe.gp._posterior import Posterior, noise_variance
 from sksrfe.gp._priors import Hyperparameters, Shapes
+from sksrfe.gp._triangle import inverse_triangle
 from sksrfe.gp._warp import OutputWarp
 
 # The least noise, over the prior variance: about the round-off of a Cholesky factorisation.
 _JITTER = 3e-14
 # Updates of the sites and the amplitude that bring them near their fixed point.
 _N_SWEEPS = 12
-# Up to this size LAPACK inverts a triangle faster than two halves and two products do.
-_SMALL_TRIANGLE = 40
-
-
-def inverse_triangle(L: Array) -> Array:
-    """The inverse W of a lower triangular matrix, by halves.
-
-    The lower block comes from a triangular solve. A product with the upper block's inverse would
-    be faster, but leaves W L far from the identity if L is ill conditioned [DuCroz1992].
-    """
-    if len(L) <= _SMALL_TRIANGLE:
-        return lapack.dtrtri(L, lower=1)[0]
-    half, result = len(L) // 2, np.zeros(L.shape, order="F")
-    result[:half, :half] = inverse_triangle(L[:half, :half])
-    result[half:, half:] = bottom = inverse_triangle(L[half:, half:])
-    product = blas.dtrmm(-1.0, bottom, L[half:, :half], lower=1)
-    result[half:, :half] = blas.dtrsm(1.0, L[:half, :half], product, side=1, lower=1, overwrite_b=1)
-    return result
 
 
 class _Solution(NamedTuple):
     gram: Gram
     noise: Array  # Of a run of weight one at each point, and then of each derivative.
-    whitening: Array  # The inverse of the Cholesky factor.
+    factor: Array  # Cholesky's.
+    whitening: Array  # Its inverse.
     targets: Array
     dual: Array
     amplitude: Array
@@ -145,7 +129,7 @@ class Likelihood:
             self._iterate(whitening[:, :n], dual[:n, 0], fixed, squares[0])
         value += size / 2 * np.log(amplitude).mean()
         return _Solution(
-            gram, noise, whitening, targets, dual, amplitude, warp, offset, scatter, value
+            gram, noise, factor, whitening, targets, dual, amplitude, warp, offset, scatter, value
         )
 
     def _iterate(self, whitening: Array, dual: Array, fixed: Array, squares: float) -> None:
@@ -206,14 +190,14 @@ class Likelihood:
         size = len(s.dual) + self.spare.sum()
         amplitude = s.amplitude * size / max(size - 3, 1)
         functionals, targets = s.gram.functionals, s.offset + s.targets[: len(self.starts)]
-        floor = 10 * _JITTER * (1 + np.mean(np.sum(functionals.F**2, axis=1)))
+        floor = _JITTER * (1 + np.mean(np.sum(functionals.F**2, axis=1)))
         return Posterior(
             self.kernel,
             h,
             functionals,
             s.dual,
             s.offset,
-            s.whitening,
+            s.factor,
             targets,
             amplitude,
             s.warp,

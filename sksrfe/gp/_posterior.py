@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, cho_solve
 
 from sksrfe._persist import Stored
 from sksrfe._typing import Array
@@ -13,6 +13,7 @@ from sksrfe.gp._kernel import Kernel
 from sksrfe.gp._observations import Observations
 from sksrfe.gp._paths import N_PATHS, Paths
 from sksrfe.gp._terms import Points
+from sksrfe.gp._triangle import inverse_triangle
 from sksrfe.gp._warp import OutputWarp
 
 
@@ -55,7 +56,7 @@ class KernelSum(Stored, tag="kernel-sum"):
 class Posterior(KernelSum, tag="gp-posterior"):
     """Algorithm 2.1 of [Rasmussen2006]. Every result is on the warped scale, without noise."""
 
-    whitening: Array  # The inverse of the Cholesky factor.
+    factor: Array  # The lower Cholesky factor of the observations' covariance.
     targets: Array  # What was observed at each point: a value, a mean of replicates or a site.
     amplitude: Array
     warp: OutputWarp | None
@@ -65,14 +66,18 @@ class Posterior(KernelSum, tag="gp-posterior"):
         cross = self.functionals.cross(self.kernel, U)
         return blas.dgemm(1.0, self.functionals.F, F, 1.0, cross.T, trans_b=1, overwrite_c=1).T
 
-    def _whitened(self, cross: Array) -> Array:
-        return blas.dtrmm(1.0, self.whitening, cross.T, lower=1, overwrite_b=1).T
+    def whitened(self, rows: Array) -> Array:
+        """The rows times the factor's inverse transpose. They are overwritten.
+
+        A product with the explicit inverse would lose three digits of a small variance.
+        """
+        return blas.dtrsm(1.0, self.factor, rows.T, lower=1, overwrite_b=1).T
 
     def moments(self, points: Points) -> tuple[Array, Array]:
         """The mean and the variance, by point and output."""
         U, F = self._embed(points)
         cross = self._cross(U, F)
-        mean, whitened = self.offset + cross @ self.dual, self._whitened(cross)
+        mean, whitened = self.offset + cross @ self.dual, self.whitened(cross)
         left = 1 + np.einsum("ij,ij->i", F, F) - np.einsum("ij,ij->i", whitened, whitened)
         return mean, np.maximum(left, self.least_variance)[:, None] * self.amplitude
 
@@ -86,11 +91,12 @@ class Posterior(KernelSum, tag="gp-posterior"):
         Equation 5.12 of [Rasmussen2006], by blocks if a point has derivatives.
         """
         n, U = self.functionals.n_values, self.functionals.U
-        precision = np.einsum("ij,ij->j", self.whitening[:, :n], self.whitening[:, :n])[:, None]
+        whitening = inverse_triangle(self.factor)
+        precision = np.einsum("ij,ij->j", whitening[:, :n], whitening[:, :n])[:, None]
         residuals, variances = self.dual[:n] / precision, 1 / precision
         for i in range(n if len(U) > n else 0):
             block = np.r_[i, n + np.flatnonzero(np.all(U[n:] == U[i], axis=1))]
-            inverse = np.linalg.pinv(self.whitening[:, block], rcond=1e-15)
+            inverse = np.linalg.pinv(whitening[:, block], rcond=1e-15)
             covariance = inverse @ inverse[0]
             residuals[i], variances[i] = covariance @ self.dual[block], covariance[0]
         return (self.targets - residuals)[seen.point_of], variances[seen.point_of] * self.amplitude
@@ -98,7 +104,7 @@ class Posterior(KernelSum, tag="gp-posterior"):
     def covariance(self, points: Points) -> Array:
         """Between the points, over the amplitude."""
         U, F = self._embed(points)
-        whitened, result = self._whitened(self._cross(U, F)), self.kernel.base(U, U)
+        whitened, result = self.whitened(self._cross(U, F)), self.kernel.base(U, U)
         self.kernel.correlation(result, out=result)
         left, right = np.hstack([F, whitened]), np.hstack([F, -whitened])
         result = blas.dgemm(1.0, left, right, 1.0, result.T, trans_b=1, overwrite_c=1).T
@@ -115,7 +121,7 @@ class Posterior(KernelSum, tag="gp-posterior"):
         features[n:] *= 1j * (seen.directions @ frequencies)
         observed = features.view(float) @ weights + seen.F @ linear_weights
         observed += np.exp(self.hyperparameters["log_noise"] / 2) * rng.normal(size=observed.shape)
-        dual = self.whitening.T @ (self.whitening @ observed)
+        dual = cho_solve((self.factor, True), observed)
 
         def paths(Z: Array) -> Array:
             U, F = self._embed(self.kernel.points(Z))

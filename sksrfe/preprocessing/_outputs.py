@@ -131,7 +131,7 @@ def censoring_bounds(Y: Array, point_of: Array) -> Array:
     """
     bounds = np.repeat([[-np.inf], [np.inf]], Y.shape[1], axis=1)
     extremes = np.array([np.fmin.reduce(Y), np.fmax.reduce(Y)])
-    repeated = np.sum(Y == extremes[:, None], axis=1) >= _LEAST_AT_BOUND
+    repeated = np.sum(extremes[:, None] == Y, axis=1) >= _LEAST_AT_BOUND
     for j in np.flatnonzero(repeated.any(axis=0)):
         pairs = np.unique(np.c_[Y[:, j], point_of][~np.isnan(Y[:, j])], axis=0)
         counts = np.unique(pairs[:, 0], return_counts=True)[1]

@@ -163,7 +163,7 @@ class _Selector:
     def select(self) -> Selection:
         data, features = self.data, self.features
         outputs = output_transforms(data.y, self.relative)
-        if _FEW_INPUTS < min(len(self.kept), data.n_points) and data.g is None:
+        if min(len(self.kept), data.n_points) > _FEW_INPUTS and data.g is None:
             evenest = min(outputs, key=lambda output: non_normality(output(data.y)[:, 0]))
             self.screen(Transforms(features.transform(), evenest))
         inputs = features.transform(self.kept)

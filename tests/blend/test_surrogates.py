@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from sksrfe import ActiveSampler, BlendedRegressor
 from sksrfe.estimators import _self_tuning
 
+from exact import derivative
 from exported import run_formula
 from seeds import SEED
 
@@ -77,9 +78,7 @@ def case(request):
 
 def test_its_gradient_matches_differences(case):
     surrogate, _, X = case
-    slopes = [
-        (surrogate.predict(X + h) - surrogate.predict(X - h)) / 2e-4 for h in 1e-4 * np.eye(2)
-    ]
+    slopes = [derivative(surrogate.predict, X, step) for step in 1e-3 * np.eye(2)]
     # A step may straddle a kink.
     assert np.quantile(np.abs(surrogate.gradient(X) - np.stack(slopes, axis=2)), 0.9) < 1e-3
 

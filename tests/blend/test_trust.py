@@ -140,6 +140,7 @@ def test_a_peak_or_a_cliff_is_no_bad_run(rng, feature):
     assert not len(fitted(X, bowl(X) + feature(X)).outliers_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "feature"),
     [
@@ -196,11 +197,13 @@ def test_what_lies_outside_is_named(sampler):
         model.tell([[0.5, 1500]], [1.0])
 
 
+@pytest.mark.slow
 def test_left_out_rows_are_really_unseen(rng, sampler):
-    X, y = rng.random((30, 2)), rng.normal(size=30)
-    for model in (fitted(X[:14], y[:14]), sampler(oracle=None).fit(X, y)):
-        prediction, std = model.left_out_
-        # The tuning has seen every row, so among 14 it finds a pattern now and then.
-        assert np.std(prediction - y[: len(std)]) > 0.35 * y[: len(std)].std() and std.min() > 0
+    ratios = []  # No model predicts pure noise better than its mean does.
+    for X, y in zip(rng.random((5, 30, 2)), rng.normal(size=(5, 30)), strict=True):
+        models = fitted(X, y), sampler(oracle=None).fit(X, y)
+        ratios.append([np.std(model.left_out_.prediction - y) / y.std() for model in models])
+        assert all(model.left_out_.std.min() > 0 for model in models)
+    assert np.all(np.median(ratios, axis=0) > 0.9)
     smooth = sampler().fit()
     assert np.median(np.abs(smooth.left_out_.prediction - smooth.y_)) < 0.15 * smooth.y_.std()

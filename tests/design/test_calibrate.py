@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from exact import Exact
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from sksrfe import BlendedRegressor, Calibration, Pool, PosteriorDisplay, calibrate
 
+from exact import Exact
 from seeds import SEED
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -2,12 +2,12 @@ import pickle
 
 import numpy as np
 import pytest
-from exact import Exact
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from sksrfe import BlendedRegressor, Optimum, ParetoDisplay, Pool, Region, optimize
 
+from exact import Exact
 from seeds import SEED
 
 SQUARE = {"a": (0.1, 3), "b": (0.1, 3)}

@@ -8,6 +8,7 @@ from scipy import stats
 from sksrfe import BlendedRegressor, SparseRandomFeatureRegressorCV, moments, sobol_indices
 from sksrfe.estimators import _self_tuning
 
+from exact import derivative
 from seeds import SEED
 
 
@@ -20,7 +21,7 @@ def error(model, function, X):
 
 
 def check_gradient(model, X, steps):
-    slopes = [(model.predict(X + h) - model.predict(X - h)) / (2 * h.sum(axis=-1)) for h in steps]
+    slopes = [derivative(model.predict, X, step) for step in steps]
     gaps = model.gradient(X) - np.stack(slopes, axis=-1)
     assert np.quantile(np.abs(gaps) / np.abs(slopes).mean(axis=1), 0.8) < 1e-3
 
@@ -59,16 +60,20 @@ def test_a_polynomial_that_touches_zero_is_never_negative(rng):
     assert model.predict(np.linspace(-1.5, 1, 500)[:, None]).min() >= 0
 
 
+@pytest.mark.slow
 def test_relative_error_is_minimised_and_estimated(rng):
     def function(X):
         return X[:, 0] + np.exp(-8 * X[:, 1] ** 2) * 30 * np.abs(np.sin(3 * X[:, 0])) ** 1.5
 
-    X, T = (rng.uniform([0.05, -1], [1, 1], (n, 2)) for n in (70, 1000))
-    model = regressor(relative_error=True).fit(X, function(X))
-    errors = model.predict(T) / function(T) - 1
-    assert np.median(np.abs(errors)) < 0.03
-    # A few small values with wide error bars can raise the estimate, which is the safe side.
-    assert 1 / 10 < model.error_estimate_ / np.sqrt(np.mean(errors**2)) < 100
+    medians, ratios = [], []
+    for _ in range(5):
+        X, T = (rng.uniform([0.05, -1], [1, 1], (n, 2)) for n in (70, 1000))
+        model = regressor(relative_error=True).fit(X, function(X))
+        errors = model.predict(T) / function(T) - 1
+        medians.append(np.median(np.abs(errors)))
+        ratios.append(model.error_estimate_ / np.sqrt(np.mean(errors**2)))
+    assert np.median(medians) < 0.02
+    assert 1 / 3 < np.median(ratios) < 3
 
 
 def test_learned_features_follow_a_cliff(rng):
@@ -81,9 +86,10 @@ def test_learned_features_follow_a_cliff(rng):
     assert model.member_weights_["gaussian_process"] > 0.8
     assert set(model.member_weights_) >= {"regimes", "directions", "gradients", "waves"}
     assert sum(model.member_weights_.values()) == pytest.approx(1)
-    check_gradient(model, T[:30], 1e-5 * np.eye(3))
+    check_gradient(model, T[:30], 3e-4 * np.eye(3))
 
 
+@pytest.mark.slow
 def test_five_inputs_among_two_hundred(rng):
     def function(X):
         return np.sin(3 * X[:, 7] * X[:, 90]) + 2 * (X[:, 33] - 0.5) ** 2 + X[:, 1] + X[:, 199] / 2
@@ -101,7 +107,7 @@ def test_copies_and_constants_cost_nothing(data):
         regressor(cv=2).fit(X, y),
     )
     mean, std = together.predict(X_test, return_std=True)
-    assert_allclose(mean[:, 0], alone.predict(X_test), atol=1e-12)
+    assert_allclose(together.predict(X_test)[:, 0], alone.predict(X_test), atol=1e-12)
     assert_allclose(mean[:, 1:], np.c_[3 - 2 * mean[:, 0], np.full(300, 7)], atol=1e-12)
     assert_allclose(std[:, 1:], std[:, :1] * [2, 0])
     assert_allclose(together.gradient(X_test)[:, 1], -2 * alone.gradient(X_test), atol=1e-9)

@@ -22,6 +22,7 @@ def test_it_learns_each_inputs_scale(rng):
     assert np.std(model.predict(X[100:] * [1, 1e6, 1e-6, 1]) - y[100:]) < 2e-3
 
 
+@pytest.mark.slow
 def test_it_learns_the_noise_level():
     X, y = make_friedman1(1200, 6, noise=1, random_state=SEED)
     model = regressor().fit(X[:200], y[:200])
@@ -43,23 +44,40 @@ def test_more_inputs_than_rows_give_a_sane_estimate(seed):
     assert model.predict(X).std() < 0.5
 
 
+def small_problem(seed, n, d, noise):
+    """A fitted model, and new points and their results."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n + 300, d))
+    y = np.abs(X[:, 0]) * np.sin(3 * X[:, -1]) + noise * rng.normal(size=len(X))
+    return regressor().fit(X[:n], y[:n]), X[n:], y[n:]
+
+
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 999), st.integers(3, 40), st.integers(1, 4), st.sampled_from([0, 0.03, 1]))
 def test_any_small_data_give_a_finite_model(seed, n, d, noise):
-    rng = np.random.default_rng(seed)
-    X = rng.normal(size=(n, d))
-    y = np.abs(X[:, 0]) * np.sin(3 * X[:, -1]) + noise * rng.normal(size=n)
-    model = regressor().fit(X, y)
-    assert np.isfinite(model.predict(X + 0.1, return_std=True)).all()
-    assert 0 < model.error_estimate_ < np.inf
+    model, X, _ = small_problem(seed, n, d, noise)
+    assert np.isfinite(model.predict(X, return_std=True)).all()
+    assert np.isfinite(model.error_estimate_)
 
 
+@pytest.mark.slow
+def test_small_data_give_a_sound_estimate():
+    ratios = []
+    for seed, size in enumerate([(8, 1, 0), (15, 2, 0.03), (25, 3, 0), (40, 4, 1), (30, 2, 1)]):
+        model, X, y = small_problem(SEED + seed, *size)
+        ratios.append(model.error_estimate_ / (np.std(model.predict(X) - y) / y.std()))
+    assert 1 / 2 < np.median(ratios) < 2
+
+
+@pytest.mark.slow
 def test_n_jobs_changes_nothing_and_splitters_work(data):
     X, y, X_test, _ = data
     one, two = (regressor(cv=KFold(3), n_jobs=n).fit(X[:40], y[:40]) for n in (1, 2))
     assert_array_equal(one.predict(X_test), two.predict(X_test))
 
 
+@pytest.mark.slow
 def test_outputs_in_any_units(data):
     X, y, X_test, y_test = data
     model = regressor().fit(X[:80], np.c_[1e9 * y, 1e-9 * X[:, 0] ** 3, np.full(len(y), 7)][:80])

@@ -7,10 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sksrfe.gp._kernel import Kernel
-from sksrfe.gp._likelihood import Likelihood, inverse_triangle
+from sksrfe.gp._kernel import SMOOTH, Kernel
+from sksrfe.gp._likelihood import Likelihood
 from sksrfe.gp._observations import Observations
 from sksrfe.gp._sampler import Target
+from sksrfe.gp._triangle import inverse_triangle
 
 KERNEL = Kernel()
 
@@ -132,3 +133,16 @@ def test_paths_have_the_posterior_s_covariance(kind, rng):
 def test_a_triangle_is_inverted(rng):
     L = np.tril(rng.normal(size=(131, 131))) + 12 * np.eye(131)
     assert_allclose(inverse_triangle(L) @ L, np.eye(131), atol=1e-12)
+
+
+def test_an_ill_conditioned_fit_keeps_its_digits(rng):
+    Z = rng.uniform(-1.7, 1.7, (150, 2))
+    seen = Observations(Z, np.sin(Z[:, :1] + Z[:, 1:] / 2), np.arange(150))
+    target = Target(Likelihood(SMOOTH, seen, warped=False))
+    h = target.prior.named(target.start(rng, {"log_noise": np.array([-36.0])}))
+    posterior = target.likelihood.posterior(h)
+    assert np.linalg.cond(posterior.factor) > 1e6
+    mean, variance = posterior.moments(SMOOTH.points(Z))
+    assert_allclose(mean, seen.Y, atol=1e-6)
+    # At a row, the variance is below that of its noise, which here is only the jitter.
+    assert np.max(variance / posterior.amplitude) < 5e-13

@@ -1,0 +1,1 @@
+"""What each part of the default model gains: the same fits, with that part switched off."""

@@ -1,0 +1,89 @@
+"""Outputs at a bound, with known errors, with noise, and several at once."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from sksrfe import BlendedRegressor, probability
+from sksrfe.blend import _fit
+
+from seeds import SEED
+
+
+def fitted(X, y, n_jobs=None, **given):
+    distribution = [(-1, 1)] * X.shape[1]
+    model = BlendedRegressor(distribution=distribution, n_jobs=n_jobs, random_state=SEED)
+    return model.fit(X, y, **given)
+
+
+def rmse(predicted, truth):
+    return np.sqrt(np.mean((predicted - truth) ** 2, axis=0))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_output_at_its_bound_is_predicted_exactly_there(rng, sign):
+    def excess(X):
+        return np.sum(X**2, axis=1) + 0.1 * np.sin(3 * X[:, 0]) - 0.5
+
+    X, T = rng.uniform(-1, 1, (60, 2)), rng.uniform(-1, 1, (4000, 2))
+    model = fitted(X, 7 + sign * np.maximum(excess(X), 0))
+    assert np.all(model.predict(T[excess(T) < -0.1]) == 7)
+    assert rmse(model.predict(T), 7 + sign * np.maximum(excess(T), 0)) < 0.01
+    beyond = probability(model, **{"above" if sign > 0 else "below": 7}, random_state=SEED)
+    assert beyond.estimate == pytest.approx(np.mean(excess(T) > 0), abs=0.04)
+
+
+@pytest.mark.parametrize("how", ["std", "sample_weight"])
+def test_precise_results_count_for_more(rng, how):
+    X, T = rng.uniform(-1, 1, (80, 1)), rng.uniform(-0.8, 0.8, (200, 1))
+    std = np.where(np.arange(len(X)) % 3, 0.5, 0.005)
+    y = np.sin(3 * X[:, 0]) + std * rng.normal(size=len(X))
+    model = fitted(X, y, **{how: std if how == "std" else std**-2})
+    assert rmse(model.predict(T), np.sin(3 * T[:, 0])) < 0.02  # With equal weights it is 0.1.
+
+
+def test_the_probability_of_one_run_follows_skewed_noise(rng):
+    X = np.repeat(rng.uniform(-1, 1, (40, 1)), 25, axis=0)
+    model = fitted(X, X[:, 0] / 10 + rng.exponential(size=len(X)))
+    expected = stats.uniform(-0.1, 0.2).expect(lambda shift: np.exp(shift - 3))
+    # Normal noise of the same variance would give 0.023.
+    assert probability(model, above=3).estimate == pytest.approx(expected, abs=0.018)
+    assert probability(model, above=3, noise=False).estimate < 1e-4
+
+
+def related(X):
+    """Four outputs with one cliff."""
+    side = np.tanh(6 * X[:, :4] @ [1, -1, 0.5, 0.7])
+    return np.column_stack([side * (2 + X[:, j]) + X[:, 3 - j] for j in range(4)])
+
+
+@pytest.mark.slow
+def test_related_outputs_help_each_other_and_an_unrelated_one_does_not_suffer(rng, monkeypatch):
+    def outputs(X):
+        return np.c_[related(X), np.abs(X[:, 4] + X[:, 5] / 2) ** 1.5]
+
+    ratios = []
+    for X, T in zip(rng.uniform(-1, 1, (5, 40, 6)), rng.uniform(-1, 1, (5, 300, 6)), strict=True):
+        together = fitted(X, outputs(X))
+        with monkeypatch.context() as patch:
+            patch.setattr(_fit, "_shared", lambda *arguments: None)
+            apart = fitted(X, outputs(X))
+        ratios.append(np.divide(*(rmse(m.predict(T), outputs(T)) for m in (together, apart))))
+    assert np.median(np.array(ratios)[:, :4]) < 0.9
+    assert np.median(np.array(ratios)[:, 4]) < 1.3
+
+
+@pytest.mark.slow
+def test_n_jobs_changes_nothing(rng):
+    X = rng.uniform(-1, 1, (30, 4))
+    one, two = (fitted(X, related(X)[:, :2], n_jobs).predict(X / 2, True) for n_jobs in (1, 2))
+    assert_array_equal(one, two)
+
+
+def test_units_do_not_matter(rng):
+    X = rng.uniform(-1, 1, (25, 2))
+    y = np.abs(X[:, 0] - X[:, 1] ** 2)
+    plain = BlendedRegressor(random_state=SEED).fit(X, y)
+    scaled = BlendedRegressor(random_state=SEED).fit(X * [1e6, 1e-3], y * 1e-9)
+    assert_allclose(scaled.predict(X / 2 * [1e6, 1e-3]) * 1e9, plain.predict(X / 2), atol=1e-6)
