@@ -49,11 +49,15 @@ class Component(Stored, tag="gp-component"):
 
 
 def _looks_noisy(components: Sequence[Component], Z: Array) -> bool:
-    """Whether most of the predictive variance at the points Z is noise."""
+    """Whether the predictive variance is mostly noise, at most of the points Z.
+
+    The noise term also absorbs what the kernel cannot follow, such as a cliff, but only locally.
+    """
     points, leaders = components[0].posterior.kernel.points(Z), components[:_N_LEADING]
-    noise = np.mean([c.posterior.noise(points) for c in leaders], axis=(1, 2))
-    total = np.mean([c.moments(points)[1] for c in leaders], axis=(1, 2))
-    return bool(np.mean(noise / total) > _NOISE_SHARE and noise.mean() > _LEAST_NOISE)
+    noise = np.mean([c.posterior.noise(points) for c in leaders], axis=2)
+    total = np.mean([c.moments(points)[1] for c in leaders], axis=2)
+    share = np.median(noise / total, axis=1).mean()
+    return bool(share > _NOISE_SHARE and np.median(noise) > _LEAST_NOISE)
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ def priors(n_inputs: int) -> dict[str, Prior]:
         "log_kink_height": Prior("normal", np.log(unit) - 2.5, 1.5, np.log(unit) - 2),
         # The noise: its level, its trend along each input, and that of the derivatives.
         "log_noise": Prior("normal", -7, 5, -4),
-        "noise_weights": Prior("student", 0, 0.3 * unit, 0, 0.01),
+        "noise_weights": Prior("normal", 0, 0.4 * unit, 0, 0.01),
         "log_derivative_noise": Prior("normal", -7, 5, -4),
         # The distances from the least and the greatest result to the ends of the output's warp.
         "log_margins": Prior("normal", 1.5, 2.5, 1.5, 0.5),
