@@ -42,7 +42,7 @@ from sksrfe.strategies._threshold import Threshold
 
 _answer_to_old_names()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ActiveSampler",

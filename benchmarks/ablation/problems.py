@@ -9,7 +9,17 @@ from benchmarks.simulators import SIMULATORS
 
 N_ROWS = 100
 N_TEST = 900
-FORMULAS = "f2", "Borehole", "Piston", "Ishigami", "Friedman10D", "pipe", "needles", "kinks", "cliff"
+FORMULAS = (
+    "f2",
+    "Borehole",
+    "Piston",
+    "Ishigami",
+    "Friedman10D",
+    "pipe",
+    "needles",
+    "kinks",
+    "cliff",
+)
 
 
 def split(X, y, marginals, n_rows=N_ROWS):

@@ -8,7 +8,7 @@ the effects that were seen, and their variance is what remains of it given the r
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy import linalg
@@ -153,15 +153,15 @@ def aliased_effects(
     effects = np.linalg.norm(spectra, axis=1)
     # A bowl has no linear effect, so no input counts for much less than the usual one.
     effects = np.maximum(effects, 0.7 * np.sqrt(np.mean(effects**2))) + 1e-100
-    total, sizes = (
-        float(np.linalg.norm(effects)),
-        dict[Term, float]({(): _FITTED**2 * effects.max()}),
-    )
+    total = float(np.linalg.norm(effects))
+    sizes: dict[Term, float] = {(): _FITTED**2 * effects.max()}
     for j, count in enumerate(counts.tolist()):
         # A linear term is unseen only for an input that never varied, or that copies another.
         sizes[((j, 1),)] = effects[j] * (_FITTED if count > 1 and has_levels[j] else 1)
-        if count == 1:  # It may matter as much as all the others together.
+        if count == 1:  # It may matter as much as all the others together, and change each one.
             sizes |= {((j, k),): total / k**2 for k in range(1, _MOST_DEGREE + 1)}
+            for i, k in product(np.flatnonzero(counts > 1).tolist(), (1, 2, 3)):
+                sizes[tuple(sorted([(i, 1), (j, k)]))] = effects[i] / k**2
         if curved[j]:  # It may stand in for any of the others.
             sizes |= {((j, 1),): total, ((j, 2),): total}
         most_levels = _MOST_DEGREE if between_levels else 2

@@ -100,10 +100,8 @@ class Blend(Stored, tag="blend"):
         if not np.isfinite(self.limits).any():
             return values
         for limit, side in zip(self.limits, (1, -1), strict=True):
-            near = side * (values - limit) < 1e-14 * np.abs(
-                np.nan_to_num(limit, posinf=0, neginf=0)
-            )
-            values = np.where(near, limit, values)
+            round_off = 1e-14 * np.abs(np.nan_to_num(limit, posinf=0, neginf=0))
+            values = np.where(side * (values - limit) < round_off, limit, values)
         return values
 
     def _unlimited(self, X: Array) -> Array:
@@ -126,7 +124,7 @@ class Blend(Stored, tag="blend"):
         return Moments(*np.moveaxis(each, 2, 0))
 
     def with_std(self, X: Array, noise: bool = True) -> tuple[Array, Array]:
-        """The mean, and the deviation of a run's result from it or, without `noise`, of the mean."""
+        """The mean, and the deviation of a run's result; without `noise`, that of the mean."""
         columns, variance, scatter = self._moments(X)
         mean = self._limited(unlimited := self.offset + self.factor * columns)
         std = np.hypot(self.factor * np.sqrt(variance + noise * scatter), unlimited - mean)
@@ -164,9 +162,9 @@ class Blend(Stored, tag="blend"):
         return rescaled(covariance, white, np.ones(len(X)))
 
     def _sizes(self, mean: Array) -> Array:
-        return (
-            self.units if self.least_sizes is None else np.maximum(np.abs(mean), self.least_sizes)
-        )
+        if self.least_sizes is None:
+            return self.units
+        return np.maximum(np.abs(mean), self.least_sizes)
 
     def _own(self) -> "Blend":
         """Without the variance of outliers or of a coarse model: those get runs of their own."""
@@ -216,8 +214,7 @@ class Blend(Stored, tag="blend"):
             # Chosen rows reach far into the tails, so their spread would flatter the error.
             values = (mean - mean[0]) / self.units
             ratios /= weights @ (values - weights @ values) ** 2 + ratios + 1e-300
-        elif (
-            self.least_sizes is None
-        ):  # However few the rows, the error is not far above the spread.
+        elif self.least_sizes is None:
+            # However few the rows, the error is not far above the spread.
             ratios = np.minimum(ratios, 4)
         return np.where((self.factor != 0) | (self.floor != 0), np.sqrt(ratios), np.nan)

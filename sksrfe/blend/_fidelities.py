@@ -29,7 +29,7 @@ _LEAST_GAIN = 3
 
 @dataclass(frozen=True)
 class MultiFidelity(Stored, tag="multi-fidelity"):
-    """t(y) = ratio t(coarse) + correction. With a `floor`, t is the logarithm of the value's size."""
+    """t(y) = ratio t(coarse) + correction. With a `floor`, t is the log of the magnitude."""
 
     coarse: Model
     units: Array  # What the coarse outputs are divided by.
@@ -122,13 +122,10 @@ def _quick_fit(Z: Array, T: Array, data: Data) -> tuple[float, QuickProcess]:
 
 
 def _relation(Z: Array, data: Data, C: Array, floor: Array | None, ratio: Array) -> _Relation:
-    """Fit a process to what the ratio leaves, and the ratio by generalised least squares, in turn."""
+    """In turn, fit a process to the residual, and the ratio by generalised least squares."""
     C, T = _scaled(C, floor), _scaled(data.y, floor)
-    jacobian = (
-        0
-        if floor is None
-        else min(len(Z), QuickProcess.MOST_ENTRIES) * np.log(np.abs(data.y)).mean()
-    )
+    n_tuned = min(len(Z), QuickProcess.MOST_ENTRIES)
+    jacobian = 0 if floor is None else n_tuned * np.log(np.abs(data.y)).mean()
     found, first = [], np.diff(data.point_of, prepend=-1) > 0
     for _ in range(3):
         cost, process = _quick_fit(Z, T - ratio * C, data)

@@ -89,10 +89,8 @@ def _greedy_start(task: Task, data: Data, style: _Style) -> Waves:
     scales = np.clip(3 * np.sqrt(scales / scales.max()), 0.3, 1)  # Even an idle input gets a turn.
     drawn = draw_frequencies(1000, scales, "mixed", None, rng)
     dictionary = Dictionary(Atoms.of("trig", drawn), data.Z, data.root**2, True, 2**26)
-    targets, size = (
-        dictionary.targets(principal_outputs(data.Y)),
-        np.clip(size, 1, style.most_features),
-    )
+    targets = dictionary.targets(principal_outputs(data.Y))
+    size = np.clip(size, 1, style.most_features)
     span = greedy_pursuit(dictionary, targets, int(size), rng, recursive=True, alpha=1e-4)
     start = drawn[np.unique(np.array(span.support, int) % len(drawn))]
     if style.keeps_zeros:

@@ -62,9 +62,15 @@ class Settings:
 
 
 def _starts(task: Task, settings: Settings) -> list[Start]:
-    """Of the full kernel's chains, all but the worst go on. The smooth kernel's comes last."""
+    """Of the full kernel's chains, all but the worst go on. The smooth kernel's comes last.
+
+    Every second chain ignores the other outputs, so that a misleading shared prior costs little.
+    """
     kept, previous, shared = task.selection.kept, settings.previous, settings.shared
-    starts = [shared.start(i, kept) if shared else Start(FULL, {}) for i in range(N_CHAINS)]
+    starts = [
+        shared.start(i // 2, kept) if shared and i % 2 == 0 else Start(FULL, {})
+        for i in range(N_CHAINS)
+    ]
     if previous and np.array_equal(previous.kept, kept):
         chains = [chain for chain in previous.chains if chain.kernel == FULL]
         for i, chain in enumerate(chains[: N_CHAINS - 1]):
@@ -112,11 +118,8 @@ def _mixture(task: Task, process: ProcessSurrogate) -> Mixture:
 
 def fit_members(domain: Domain, settings: Settings) -> tuple[Mixture, Tuning]:
     """The polynomial comes first, as it is cheap and may leave the others nothing to gain."""
-    data, bounds, selection = (
-        domain.data,
-        settings.bounds,
-        select_transforms(domain, settings.relative),
-    )
+    data, bounds = domain.data, settings.bounds
+    selection = select_transforms(domain, settings.relative)
     transforms, typical = selection.best, selection.features.typical
     usable = np.all((bounds[0] < data.y) & (data.y < bounds[1]), axis=1)
     folds = [

@@ -25,7 +25,7 @@ class Model(Protocol):
     def gradient(self, X: Array) -> Array: ...
 
     def with_std(self, X: Array, noise: bool = True) -> tuple[Array, Array]:
-        """The mean, and the deviation of a run's result from it or, without `noise`, of the mean."""
+        """The mean, and the deviation of a run's result; without `noise`, that of the mean."""
 
     def is_noisy(self, column: int, X: Array) -> bool:
         """Whether runs of this output at these points scatter about the mean."""

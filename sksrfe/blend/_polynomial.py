@@ -78,7 +78,7 @@ def _test(task: Task, transforms: Transforms, fold: Fold) -> HeldOut:
 
 
 def _in_general_position(Z: Array) -> bool:
-    """Whether the rows tell all quadratics apart. On a curved surface many polynomials are exact."""
+    """Whether the rows tell all quadratics apart. On a curved surface, they do not."""
     if (Z.shape[1] + 1) * (Z.shape[1] + 2) / 2 > min(len(Z), MOST_TERMS):
         return False
     return bool(np.linalg.cond(PolynomialFeatures(2).fit_transform(Z)) < 1e6)

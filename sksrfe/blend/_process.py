@@ -18,7 +18,7 @@ from sksrfe.preprocessing._loss import Loss, typical_square
 from sksrfe.preprocessing._transforms import Transforms
 from sksrfe.solvers._data import Data
 
-# All the draws' kernel matrices together hold no more numbers than this, so many rows get few draws.
+# The draws' kernel matrices hold at most this many numbers in all, so many rows get few draws.
 _MOST_NUMBERS = 6e6
 # The simulator counts as stochastic if noise is this share of the predictive variance, ...
 _NOISE_SHARE = 0.5
@@ -62,7 +62,7 @@ def _looks_noisy(components: Sequence[Component], Z: Array) -> bool:
 
 @dataclass(frozen=True)
 class ProcessSurrogate(Stored, tag="gp-surrogate"):
-    """A run's result is y = g(t + σ ε), and the prediction is the mean of that over ε and the draws.
+    """A run's result is y = g(t + σ ε). The prediction is its mean over ε and the draws.
 
     t is the process, σ ε is the noise, and g undoes the warp and the output's transform, and then
     clips to the bounds.

@@ -152,10 +152,10 @@ def project(
     rng: np.random.Generator,
     periods: Array | None = None,
 ) -> tuple[Atoms, Array]:
-    """Add Fourier features until the RMS error on `test` is within tolerance, or `train` can carry no more.
+    """Add Fourier features until the RMSE on `test` is within tolerance, or `train` runs out.
 
     Each holds points and values, and `train` weights too. Returns the atoms, and their real
-    coefficients after the constant's. An input with a non-zero entry in `periods` is exactly periodic.
+    coefficients after the constant's. An input with a non-zero period is exactly periodic.
     """
     fit, (checks, truth) = Projection(*train, len(train[0]) * _ATOMS_PER_TEN // 10, tolerance), test
     rows, best = np.ones((1, len(checks))), None

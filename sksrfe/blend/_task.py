@@ -85,7 +85,7 @@ class Task:
         return float(typical_square(self.reference, self.selection.loss.masses))
 
     def error(self, held_out: HeldOut) -> float:
-        """A squared error. A fold is small, so it is measured against the process's on those rows."""
+        """A squared error. A fold is small, so it is paired with the process's on those rows."""
         masses = self.selection.loss.masses[held_out.rows]
         own, paired = (
             typical_square(s, masses) for s in (held_out.squares, self.reference[held_out.rows])

@@ -1,4 +1,4 @@
-"""Each stored class's prediction, in tensors. A new kind of surrogate registers its formula here."""
+"""Each stored class's prediction, in tensors. A new surrogate registers its formula here."""
 
 from functools import reduce, singledispatch
 from operator import add, mul

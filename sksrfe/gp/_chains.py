@@ -22,7 +22,7 @@ _N_DRAWS = 3
 _LEAST_ADAM_STEPS = 20
 # A smooth function can keep Adam going for long, since its error has decades to fall.
 _MOST_ADAM_STEPS = 150
-# Adam stops when it gains less log posterior per row than this. Slower gains are mostly overfitting.
+# Adam stops when it gains less log posterior per row than this. Less is mostly overfitting.
 _LEAST_GAIN = 0.28
 # A chain that goes on is near a mode that earlier rows support, so smaller gains are real.
 _LEAST_WARM_GAIN = 0.12

@@ -52,9 +52,8 @@ class Noise(Stored, tag="gp-noise"):
             variance += np.nan_to_num(seen.variances)[:, None]
         mean, model_variance = posterior.moments(points)
         T = posterior.warp(seen.Y) if posterior.warp else seen.Y
-        residuals = ((T - mean) / np.sqrt(np.maximum(variance - model_variance, variance / 2)))[
-            :, 0
-        ]
+        residual_variance = np.maximum(variance - model_variance, variance / 2)
+        residuals = ((T - mean) / np.sqrt(residual_variance))[:, 0]
         if seen.counts is not None:
             residuals = np.repeat(residuals, seen.counts.astype(int))
         bandwidth = 1.0

@@ -49,7 +49,7 @@ class Observations:
         return replace(some, point_of=np.cumsum(some.is_first) - 1)
 
     def with_few_outputs(self) -> "Observations":
-        """Up to two dozen outputs, evenly spread. More say nothing new about the hyperparameters."""
+        """Up to two dozen outputs, evenly spread. More add nothing about the hyperparameters."""
         step = -(-self.Y.shape[1] // 24)
         gradients = None if self.gradients is None else self.gradients[:, ::step]
         return replace(self, Y=self.Y[:, ::step], gradients=gradients)

@@ -63,9 +63,10 @@ def priors(n_inputs: int) -> dict[str, Prior]:
         "kink_place": Prior("normal", 0, 1),
         "log_kink_sharpness": Prior("normal", 0.5, 1.5, 0.5),
         "log_kink_height": Prior("normal", np.log(unit) - 2.5, 1.5, np.log(unit) - 2),
-        # The noise: its level, its trend along each input, and that of the derivatives.
+        # The noise: its level, its trend along each input, and that of the derivatives. Under a
+        # prior with heavy tails, the trend would explain a cliff or a ripple away as noise.
         "log_noise": Prior("normal", -7, 5, -4),
-        "noise_weights": Prior("normal", 0, 0.4 * unit, 0, 0.01),
+        "noise_weights": Prior("normal", 0, 0.2, 0, 0.01),
         "log_derivative_noise": Prior("normal", -7, 5, -4),
         # The distances from the least and the greatest result to the ends of the output's warp.
         "log_margins": Prior("normal", 1.5, 2.5, 1.5, 0.5),

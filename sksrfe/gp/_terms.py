@@ -255,7 +255,7 @@ class Additive(Stored, tag="kernel-term/additive"):
 
 @dataclass(frozen=True)
 class Kinks(Stored, tag="kernel-term/kinks"):
-    """A corner along each input: u_j = h_j r_j sqrt(1 + s_j² (b_j - c_j)²) / s_j."""
+    """A corner along each input: u_j = h_j r_j sqrt(1 + s_j² (z_j - c_j)²) / s_j."""
 
     part: ClassVar[Literal["u", "f"]] = "u"
 
@@ -265,10 +265,8 @@ class Kinks(Stored, tag="kernel-term/kinks"):
     def columns(
         self, h: Hyperparameters, points: Points, warped: Array, relevance: Array
     ) -> tuple[Array, PullBack]:
-        sharpness, height = (
-            np.exp(h["log_kink_sharpness"]),
-            relevance * np.exp(h["log_kink_height"]),
-        )
+        sharpness = np.exp(h["log_kink_sharpness"])
+        height = relevance * np.exp(h["log_kink_height"])
         sharpened = (points.Z - h["kink_place"]) * sharpness
         corners = np.sqrt(1 + sharpened * sharpened)
         U = corners * (height / sharpness)

@@ -38,7 +38,7 @@ class OutputWarp(Stored, tag="output-warp"):
         return (self.high - self.low) / self.scale * expit(t / self.scale) * expit(-t / self.scale)
 
     def pull_back(self, y: Array, by_t: Array) -> Array:
-        """From a gradient in t to that in the distances from the data down to `low` and up to `high`.
+        """From a gradient in t to that in the distances from the data to `low` and to `high`.
 
         `scale` counts as a constant here and below: with the amplitude profiled out, the two
         changes cancel.

@@ -30,9 +30,8 @@ def _is_stepped(data: Data) -> Array:
     X = data.X
     stepped = (data.n_levels > 0) | np.all((X == 0) | (X == 1), axis=0) | (np.ptp(X, axis=0) == 0)
     counts = np.array([len(np.unique(x)) for x in X.T])
-    for pair in map(
-        list, combinations(np.flatnonzero((counts > 1) & (3 * counts <= len(X)))[:30], 2)
-    ):
+    with_few_levels = np.flatnonzero((counts > 1) & (3 * counts <= len(X)))[:30]
+    for pair in map(list, combinations(with_few_levels, 2)):
         stepped[pair] |= len(np.unique(X[:, pair], axis=0)) == counts[pair].max()
     return stepped
 
@@ -51,7 +50,7 @@ class Domain:
         ]
 
     def _near_data(self, n: int, reach: float, margin: float) -> Array:
-        """Rows moved by up to `reach` times a difference of rows, within a `margin` of the range."""
+        """Rows moved by up to `reach` times a difference of rows, and `margin` past the range."""
         U = np.column_stack(
             [log(x) if log else x for log, x in zip(self._logs, self.data.X.T, strict=True)]
         )

@@ -62,7 +62,7 @@ def _residuals(
 
 
 def _are_supported(U: Array, residuals: Array, suspects: Array) -> Array:
-    """Which suspects have a like residual at a next neighbour, or lie on the flank of such a one."""
+    """Which suspects have a similar residual at a close neighbour, or lie next to one that has."""
     near = KDTree(U).query(U[suspects], _N_NEIGHBOURS + 1)[1]
     support = residuals[near] / residuals[suspects, None] * (near != suspects[:, None])
     directly = ((support > _SUPPORT) & (support < 1 / _SUPPORT))[:, :3].any(axis=1)
@@ -101,9 +101,8 @@ def outlying_rows(Z: Array, y: Array, rng: np.random.Generator) -> Array:
     U, others = Z * np.sqrt(process.inverse_length_scales), np.delete(np.arange(len(Z)), suspects)
     around = others[KDTree(U[others]).query(U[suspects], min(5 * _N_NEIGHBOURS, len(others)))[1]]
     usual = np.sqrt(np.mean(residuals[around[:, : _N_NEIGHBOURS * (1 + 2 * noisy)]] ** 2, axis=1))
-    real = _are_supported(U, residuals, suspects) | _are_at_a_cliff(
-        values[suspects], values[around]
-    )
+    real = _are_supported(U, residuals, suspects)
+    real |= _are_at_a_cliff(values[suspects], values[around])
     found[suspects[(np.abs(residuals[suspects]) > factor * usual) & ~real]] = True
     return found
 

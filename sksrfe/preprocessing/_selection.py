@@ -139,10 +139,8 @@ class _Selector:
 
     def with_best_scales(self, best: _Trial) -> _Trial:
         """Try the inputs all raw, and then the other scales of one input at a time."""
-        first, options = (
-            best.transforms.inputs.scales,
-            [self.features.options[i] for i in self.kept],
-        )
+        first = best.transforms.inputs.scales
+        options = [self.features.options[i] for i in self.kept]
         singles = [
             {i: other}
             for i in np.argsort(-best.process.inverse_length_scales).tolist()

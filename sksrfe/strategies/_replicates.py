@@ -10,7 +10,7 @@ _LEAST_RESULTS = 30
 
 
 def is_stochastic(known: Known) -> bool | None:
-    """Whether runs at one point differ. None until a point was repeated or a standard error given."""
+    """Whether runs at one point differ. None until there is a replicate or a standard error."""
     if known.std is not None and np.any(known.std > 0):
         return True
     n_points = len(np.unique(known.done, axis=0))

@@ -127,11 +127,8 @@ class VarianceStrategy:
         pending = np.vstack([known.pending, checks])[-2 * _MAX_SELECTED :]
         again = np.unique(known.done[-_MAX_SELECTED:], axis=0) if is_stochastic(known) else X[:0]
         again = again[np.isfinite(options.distribution.logpdf(again))] if len(again) else again
-        X, before, after = (
-            np.vstack([pending, X, again]),
-            np.zeros(len(pending)),
-            np.zeros(len(again)),
-        )
+        X = np.vstack([pending, X, again])
+        before, after = np.zeros(len(pending)), np.zeros(len(again))
         mass = np.r_[before, mass / (mass.sum() + 1e-300), after]
         appeal = np.r_[before, appeal, after + _REPLICATE_BONUS]
         covariance, noise = root.posterior.covariance(root.inner(X), mass)

@@ -30,7 +30,7 @@ def test_an_output_at_its_bound_is_predicted_exactly_there(rng, sign):
     model = fitted(X, 7 + sign * np.maximum(excess(X), 0))
     assert np.all(model.predict(T[excess(T) < -0.1]) == 7)
     assert rmse(model.predict(T), 7 + sign * np.maximum(excess(T), 0)) < 0.01
-    beyond = probability(model, **{"above" if sign > 0 else "below": 7}, random_state=SEED)
+    beyond = probability(model, **{"above" if sign > 0 else "below": 7})
     assert beyond.estimate == pytest.approx(np.mean(excess(T) > 0), abs=0.04)
 
 
@@ -58,20 +58,35 @@ def related(X):
     return np.column_stack([side * (2 + X[:, j]) + X[:, 3 - j] for j in range(4)])
 
 
-@pytest.mark.slow
-def test_related_outputs_help_each_other_and_an_unrelated_one_does_not_suffer(rng, monkeypatch):
-    def outputs(X):
-        return np.c_[related(X), np.abs(X[:, 4] + X[:, 5] / 2) ** 1.5]
-
+def sharing_ratio(outputs, rng, monkeypatch, n_rows, n_inputs):
+    """The first output's median error with the shared prior, over that without."""
     ratios = []
-    for X, T in zip(rng.uniform(-1, 1, (5, 40, 6)), rng.uniform(-1, 1, (5, 300, 6)), strict=True):
-        together = fitted(X, outputs(X))
+    for _ in range(7):
+        X, T = (rng.uniform(-1, 1, (n, n_inputs)) for n in (n_rows, 300))
+        models = [fitted(X, outputs(X))]
         with monkeypatch.context() as patch:
             patch.setattr(_fit, "_shared", lambda *arguments: None)
-            apart = fitted(X, outputs(X))
-        ratios.append(np.divide(*(rmse(m.predict(T), outputs(T)) for m in (together, apart))))
-    assert np.median(np.array(ratios)[:, :4]) < 0.9
-    assert np.median(np.array(ratios)[:, 4]) < 1.3
+            models.append(fitted(X, outputs(X)))
+        ratios.append(np.divide(*(rmse(m.predict(T), outputs(T))[0] for m in models)))
+    return np.median(ratios)
+
+
+@pytest.mark.slow
+def test_a_noisy_output_learns_from_clean_ones_which_inputs_matter(rng, monkeypatch):
+    def outputs(X):
+        first, second = np.tanh(2 * X[:, 0] - X[:, 1]), np.hypot(X[:, 0] - X[:, 2], 0.5)
+        noise = 0.5 * rng.normal(size=len(X)) * (len(X) == 30)  # The test rows have none.
+        return np.c_[first + second + noise, first, second, first * second]
+
+    assert sharing_ratio(outputs, rng, monkeypatch, 30, 12) < 0.9
+
+
+@pytest.mark.slow
+def test_unrelated_outputs_cost_an_output_little(rng, monkeypatch):
+    def outputs(X):
+        return np.c_[np.abs(X[:, 4] + X[:, 5] / 2) ** 1.5, related(X)[:, :2]]
+
+    assert sharing_ratio(outputs, rng, monkeypatch, 40, 6) < 1.3
 
 
 @pytest.mark.slow

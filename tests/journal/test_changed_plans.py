@@ -82,15 +82,8 @@ def test_gradients_follow_their_inputs(sampler, tmp_path, rng):
     assert_allclose(gradient, [3, np.nan, 2])
 
 
-CONSTANT_INPUT = pytest.mark.xfail(
-    reason="The model's covariance along an input that is constant in the data is too simple."
-)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("before", "after"), [((0, 1), (0, 2)), pytest.param(0.5, (0.5, 2), marks=CONSTANT_INPUT)]
-)
+@pytest.mark.parametrize(("before", "after"), [((0, 1), (0, 2)), (0.5, (0.5, 2))])
 def test_new_runs_go_where_the_old_ones_are_missing(tmp_path, before, after):
     def run(extent, name):
         inputs, path = {"a": extent, "b": (0, 1)}, tmp_path / name
