@@ -92,9 +92,9 @@ class FittedSampler(Stored, MultiOutputMixin, RegressorMixin, LazyEstimator):
         return self._points(X)
 
     def __sksrfe_success__(self) -> Callable[[Array], Array] | None:
-        """The probability of success at coded points; None if no failure depends on them."""
+        """The probability of success at coded points; None if too few failures mark a region."""
         model = self._run.success_model()
-        return None if model is None else model.probability
+        return model.probability if model and model.marks_a_region else None
 
     def _input_names(self) -> Sequence[str]:
         return names_of(self) or [f"x{j}" for j in range(self.n_features_in_)]

@@ -4,6 +4,7 @@ A call of the model costs as much as a hundred of its points, so the search make
 random candidates, differential evolution among the best of them, and then L-BFGS-B.
 """
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -21,6 +22,10 @@ _N_PARENTS = 16
 _N_STEPS = 20
 # The step of the finite differences, as a share of the parents' spread.
 _DIFFERENCE = 1e-4
+# That of SLSQP, in the unit cube.
+_SLSQP_DIFFERENCE = 1e-5
+# SLSQP aims this far inside the constraints, as it converges from outside.
+_SLACK = 1e-6
 
 
 def _near(starts: Array, n: int, box: Array, rng: np.random.Generator) -> Array:
@@ -88,3 +93,42 @@ def maximize(
         U, scores = np.vstack([summit, U]), np.r_[score(summit), scores]
     order = np.argsort(-scores, kind="stable")
     return U[order], scores[order]
+
+
+def constrained_descent(
+    evaluate: Callable[[Array], Array], start: Array, n_iterations: int
+) -> Array:
+    """The points of the unit cube that SLSQP visits.
+
+    `evaluate` gives one row for each point: the cost, and then constraints that must be at most
+    zero. A point and its forward differences take one call.
+    """
+    visited: dict[bytes, tuple[Array, Array, Array]] = {}
+
+    def visit(u: Array) -> tuple[Array, Array, Array]:
+        u = np.clip(u, 0, 1)
+        if u.tobytes() not in visited:
+            steps = _SLSQP_DIFFERENCE * np.where(u > 0.5, -1, 1)
+            values = evaluate(np.vstack([u, u + np.diag(steps)]))
+            visited[u.tobytes()] = u, values[0], (values[1:] - values[0]).T / steps
+        return visited[u.tobytes()]
+
+    limits = {
+        "type": "ineq",
+        "fun": lambda u: -_SLACK - visit(u)[1][1:],
+        "jac": lambda u: -visit(u)[2][1:],
+    }
+    has_constraints = len(visit(start)[1]) > 1
+    if len(start):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            optimize.minimize(
+                lambda u: visit(u)[1][0],
+                start,
+                jac=lambda u: visit(u)[2][0].copy(),
+                method="SLSQP",
+                bounds=[(0, 1)] * len(start),
+                constraints=[limits] if has_constraints else [],
+                options={"maxiter": n_iterations, "ftol": _SLACK / 2},
+            )
+    return np.array([u for u, _, _ in visited.values()])

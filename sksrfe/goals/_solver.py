@@ -1,26 +1,21 @@
 """Solving a `DesignProblem`: a global search on few scenarios, and then SLSQP on more."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from sksrfe._typing import Array
 from sksrfe.goals._design_problem import DesignProblem
 from sksrfe.goals._scenarios import Scenarios
-from sksrfe.goals._search import maximize
+from sksrfe.goals._search import constrained_descent, maximize
 
 # Maps the costs, by design and objective, to one number for each design.
 Scalarization = Callable[[Array], Array]
 
 # A unit of a violated constraint counts as this many units of cost.
 _PENALTY = 1e3
-# SLSQP aims this far inside the constraints, as it converges from outside.
-_SLACK = 1e-6
-# The step of the finite differences in the unit cube.
-_DIFFERENCE = 1e-5
 # The global search compares designs over this many scenarios for the means.
 _FEW_TYPICAL = 16
 # It compares their risks over this many.
@@ -110,40 +105,16 @@ class Solver:
     def _polished(
         self, scalarize: Scalarization, start: Array, typical: Scenarios, tails: Scenarios | None
     ) -> Solution:
-        """The best design that SLSQP visits. A design and its gradient take one call."""
-        visited: dict[bytes, tuple[Solution, Array, Array]] = {}
+        """The best design that SLSQP visits."""
+        solutions = []
 
-        def visit(v: Array) -> tuple[Solution, Array, Array]:
-            """The design, its cost and constraints in one array, and their Jacobian."""
-            v = np.clip(v, 0, 1)
-            if v.tobytes() not in visited:
-                steps = _DIFFERENCE * np.where(v > 0.5, -1, 1)
-                V = np.vstack([v, v + np.diag(steps)])
-                costs, constraints = self.problem.evaluate(V, typical, tails, self.error_bars)
-                values = np.c_[scalarize(costs), constraints]
-                solution = Solution(v, costs[0], constraints[0], typical, tails)
-                visited[v.tobytes()] = solution, values[0], (values[1:] - values[0]).T / steps
-            return visited[v.tobytes()]
+        def evaluate(V: Array) -> Array:
+            costs, constraints = self.problem.evaluate(V, typical, tails, self.error_bars)
+            solutions.append(Solution(V[0], costs[0], constraints[0], typical, tails))
+            return np.c_[scalarize(costs), constraints]
 
-        if not len(start):
-            return visit(start)[0]
-        limits = {
-            "type": "ineq",
-            "fun": lambda v: -_SLACK - visit(v)[1][1:],
-            "jac": lambda v: -visit(v)[2][1:],
-        }
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            optimize.minimize(
-                lambda v: visit(v)[1][0],
-                start,
-                jac=lambda v: visit(v)[2][0].copy(),
-                method="SLSQP",
-                bounds=[(0, 1)] * len(start),
-                constraints=[limits] if len(visit(start)[0].constraints) else [],
-                options={"maxiter": self.effort.n_iterations, "ftol": _SLACK / 2},
-            )
-        return min((entry[0] for entry in visited.values()), key=lambda s: _rank(scalarize, s))
+        constrained_descent(evaluate, start, self.effort.n_iterations)
+        return min(solutions, key=lambda solution: _rank(scalarize, solution))
 
 
 def _merit(scalarize: Scalarization, costs: Array, constraints: Array) -> Array:

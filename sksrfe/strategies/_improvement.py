@@ -6,7 +6,7 @@ The first term is left out while no run is feasible. Pending runs count as if th
 model's mean, which is known as the kriging believer.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -104,10 +104,15 @@ def best_in_box(
     box: Array,
     starts: Array,
     pending: Array,
+    hints: Sequence[Array] = (),
 ) -> tuple[Array, float]:
-    """The new point of the greatest score in a box of the search space, and that score."""
+    """The new point of the greatest score in a box of the search space, and that score.
+
+    The search is densest near the `starts`. The `hints` are further candidates, in coordinates.
+    """
     rng = situation.rng
     spread = box[0] + (box[1] - box[0]) * space.sample(_N_CANDIDATES, rng)
+    spread = np.vstack([spread, *hints])
     U, scores = maximize(
         lambda U: score(space.points(U)), box, spread, space.coordinates(starts), rng
     )

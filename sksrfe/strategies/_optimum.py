@@ -11,7 +11,7 @@ import numpy as np
 from sksrfe._typing import Array
 from sksrfe.goals._optimum import Criteria
 from sksrfe.goals._runs import Runs, scales_of
-from sksrfe.goals._search import Score
+from sksrfe.goals._search import Score, constrained_descent
 from sksrfe.goals._space import SearchSpace
 from sksrfe.gp._quick import QuickProcess, quick_process
 from sksrfe.strategies._goal import GoalStrategy, Situation
@@ -23,6 +23,8 @@ _MOST_CHOSEN = 100
 # Far corners have the widest error bars and seldom the optimum, so an objective's std counts for
 # at most this share of its results' deviation.
 _LARGEST_STD = 0.5
+# A front needs many runs on it, so with several objectives the std is scaled down to explore less.
+_FRONT_STD = 0.3
 # The search is densest around this many of the best runs, and around the front.
 _N_STARTS = 3
 # Of every so many turns, one global and one local turn never pass to another basin.
@@ -35,6 +37,8 @@ _MOST_FITTED = 150
 _REPLICATE_WITHIN = 0.1
 # Of a larger pool, this many random candidates are scored for each point.
 _MOST_CANDIDATES = 20_000
+# SLSQP only supplies candidates, so it need not converge.
+_N_SLSQP_STEPS = 12
 
 
 class GlobalSearch:
@@ -81,6 +85,8 @@ class GlobalSearch:
             mean, std = predictor.moments(X)
             largest = _LARGEST_STD * self._scales[objectives]
             std[:, objectives] = 1 / (1 / std[:, objectives] + 1 / largest)
+            if criteria.n_objectives > 1:
+                std[:, objectives] *= _FRONT_STD
             if len(pending):
                 Z = self._features(X)
                 ratio = after.moments(Z)[1] / (before.moments(Z)[1] + 1e-300)
@@ -90,6 +96,24 @@ class GlobalSearch:
             return mean, std
 
         return improvement_score(self.situation, criteria, moments, values, self._noise)
+
+    @cached_property
+    def _along_the_limits(self) -> list[Array]:
+        """The steps of SLSQP on the model, from the best run and one error bar inside the limits.
+
+        Where several limits are active, the better designs lie in a wedge too thin to hit at random.
+        """
+        criteria, space = self.runs.criteria, self.space
+        if space is None or criteria.n_objectives > 1 or not criteria.limited:
+            return []
+
+        def evaluate(U: Array) -> Array:
+            mean, std = self.situation.predictor.moments(space.points(U))
+            excess = criteria.excess(mean) + criteria.limited_values(std)
+            return np.c_[criteria.costs(mean), excess] / self._scales
+
+        start = space.coordinates(self.runs.X[self.runs.ranking()[:1]])[0]
+        return list(constrained_descent(evaluate, start.clip(0, 1), _N_SLSQP_STEPS))
 
     def _best_candidate(self, score: Score, pending: Array) -> tuple[Array, float]:
         situation = self.situation
@@ -107,8 +131,8 @@ class GlobalSearch:
         if self.space is None:
             return self._best_candidate(score, pending)
         box = np.outer([0, 1], np.ones(self.space.n_coordinates))
-        starts = self.runs.X[self._leaders]
-        point, value = best_in_box(self.situation, self.space, score, box, starts, pending)
+        starts, hints = self.runs.X[self._leaders], self._along_the_limits
+        point, value = best_in_box(self.situation, self.space, score, box, starts, pending, hints)
         if self._noise is not None:
             # A replicate teaches as much as a new point nearby, and also measures the noise.
             scores = score(self.runs.X)

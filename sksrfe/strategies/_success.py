@@ -17,6 +17,8 @@ _MOST_RUNS = 1000
 # A surrogate is least certain where runs fail, so every acquisition is drawn there. A weight
 # equal to the probability would not outweigh that; this power of it does.
 _EXPONENT = 3
+# Fewer failures than this may well be accidents, and should not change a statistic.
+_LEAST_FAILURES = 3
 
 
 class SuccessModel:
@@ -24,6 +26,7 @@ class SuccessModel:
 
     def __init__(self, done: Array, failed: Array, distribution: Distribution | None) -> None:
         X = typical = np.vstack([done, failed])
+        self.marks_a_region = len(failed) >= _LEAST_FAILURES
         if distribution is not None:
             typical = distribution.sample(_N_TYPICAL, np.random.default_rng(0))
         self._levels = {} if distribution is None else distribution.levels

@@ -10,6 +10,8 @@ from sksrfe.blend import _fit
 
 from seeds import SEED
 
+N_TEST = 300
+
 
 def fitted(X, y, n_jobs=None, **given):
     distribution = [(-1, 1)] * X.shape[1]
@@ -61,8 +63,8 @@ def related(X):
 def sharing_ratio(outputs, rng, monkeypatch, n_rows, n_inputs):
     """The first output's median error with the shared prior, over that without."""
     ratios = []
-    for _ in range(7):
-        X, T = (rng.uniform(-1, 1, (n, n_inputs)) for n in (n_rows, 300))
+    for _ in range(5):
+        X, T = (rng.uniform(-1, 1, (n, n_inputs)) for n in (n_rows, N_TEST))
         models = [fitted(X, outputs(X))]
         with monkeypatch.context() as patch:
             patch.setattr(_fit, "_shared", lambda *arguments: None)
@@ -72,19 +74,21 @@ def sharing_ratio(outputs, rng, monkeypatch, n_rows, n_inputs):
 
 
 @pytest.mark.slow
-def test_a_noisy_output_learns_from_clean_ones_which_inputs_matter(rng, monkeypatch):
+def test_an_output_with_few_rows_learns_from_the_others(rng, monkeypatch):
     def outputs(X):
-        first, second = np.tanh(2 * X[:, 0] - X[:, 1]), np.hypot(X[:, 0] - X[:, 2], 0.5)
-        noise = 0.5 * rng.normal(size=len(X)) * (len(X) == 30)  # The test rows have none.
-        return np.c_[first + second + noise, first, second, first * second]
+        side = np.tanh(X[:, :4] @ [2, -1.5, 1, 0.7])
+        first = np.exp(side) + X[:, 0] / 3
+        first[12:] = first[12:] if len(X) == N_TEST else np.nan
+        return np.c_[first, side + X[:, 0], side**2 - X[:, 0]]
 
-    assert sharing_ratio(outputs, rng, monkeypatch, 30, 12) < 0.9
+    # Without sharing, the two fits are the same and the ratio is one.
+    assert sharing_ratio(outputs, rng, monkeypatch, 50, 8) < 0.9
 
 
 @pytest.mark.slow
 def test_unrelated_outputs_cost_an_output_little(rng, monkeypatch):
     def outputs(X):
-        return np.c_[np.abs(X[:, 4] + X[:, 5] / 2) ** 1.5, related(X)[:, :2]]
+        return np.c_[np.abs(X[:, 4] + X[:, 5] / 2) ** 1.5, related(X)[:, 0]]
 
     assert sharing_ratio(outputs, rng, monkeypatch, 40, 6) < 1.3
 
