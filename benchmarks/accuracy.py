@@ -20,7 +20,7 @@ def ours(name, budget, noise, method, seed):
         # Random points do not depend on the model, so one round does.
         sampler.set_params(strategy="random", batch_size=budget)
     if method == "tol":
-        sampler.set_params(tol=suite.TOLERANCES[seed % len(suite.TOLERANCES)], batch_size=20)
+        sampler.set_params(tol=suite.TOLERANCE, batch_size=20)
     start = time.perf_counter()
     sampler.fit()
     seconds = time.perf_counter() - start
@@ -62,8 +62,7 @@ def cases(n_seeds):
             for budget, noise in suite.HARD_SETTINGS:
                 for method in ("default", *gps):
                     yield name, budget, noise, method, seed
-            if seed < len(suite.TOLERANCES):
-                yield name, 200, 0.0, "tol", seed
+            yield name, 200, 0.0, "tol", seed
 
 
 def main():

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks import report, suite
 from benchmarks.report import geomean, times
 
-NINETEEN = (*suite.PAPER, *suite.UQ)
+PUBLISHED = (*suite.PAPER, *suite.UQ)
 GROUPS = {
     "GP": ("gp_rbf", "gp_matern"),
     "active GP": ("gp_active",),
@@ -37,15 +37,14 @@ class Results:
 
 def by_problem(results):
     rows = []
-    for name in (*NINETEEN, *suite.OWN):
+    for name in (*PUBLISHED, *suite.OWN):
         columns = [("default",), ("random",), *GROUPS.values()]
-        errors = results.field("error", name)
         rows.append(
             [name, len(suite.load(name)[1])]
             + [report.error(results.error(name, methods)) for methods in columns]
-            + [times(results.gain(name, ALL_PEERS)), times(errors.max() / np.median(errors))]
+            + [times(results.gain(name, ALL_PEERS))]
         )
-    header = ["problem", "inputs", "sksrfe", "random points", *GROUPS, "gain", "worst run"]
+    header = ["problem", "inputs", "sksrfe", "random points", *GROUPS, "gain"]
     report.table("accuracy_problems", header, rows)
 
 
@@ -56,11 +55,11 @@ def summary(results):
         ("UQTestFuns' 8, 200 runs", "better GP", suite.UQ, GPS, None),
         ("UQTestFuns' 8, 200 runs", "best peer", suite.UQ, ALL_PEERS, None),
         ("our own 9, 200 runs", "best peer", suite.OWN, ALL_PEERS, None),
-        ("the first 19", "sksrfe on random points", NINETEEN, ("random",), None),
+        ("all 19 published", "sksrfe on random points", PUBLISHED, ("random",), None),
     ]
     for budget, noise in suite.HARD_SETTINGS:
-        label = f"the 19, {budget} runs" + f", {noise:.0%} noise" * bool(noise)
-        comparisons.append((label, "better GP", NINETEEN, GPS, (budget, noise)))
+        label = f"all 19 published, {budget} runs" + f", {noise:.0%} noise" * bool(noise)
+        comparisons.append((label, "better GP", PUBLISHED, GPS, (budget, noise)))
     rows = []
     for label, against, names, methods, setting in comparisons:
         gains = {name: results.gain(name, methods, setting) for name in names}
@@ -73,8 +72,8 @@ def summary(results):
 
 
 def honesty(results):
-    settings = [("200 or 500 runs", (*NINETEEN, *suite.OWN), None)] + [
-        (f"{budget} runs" + f", {noise:.0%} noise" * bool(noise), NINETEEN, (budget, noise))
+    settings = [("200 or 500 runs", (*PUBLISHED, *suite.OWN), None)] + [
+        (f"{budget} runs" + f", {noise:.0%} noise" * bool(noise), PUBLISHED, (budget, noise))
         for budget, noise in suite.HARD_SETTINGS
     ]
     rows = []
@@ -92,14 +91,12 @@ def honesty(results):
 
 
 def stopping(results):
-    rows = []
-    for i, tol in enumerate(suite.TOLERANCES):
-        runs = [run for name in NINETEEN for run in results.runs[name, 200, 0.0, "tol"][i : i + 1]]
-        ratios = np.array([run["truth"] / tol for run in runs if run["spent"] < 200])
-        counts = np.sum(ratios > 1), np.sum(ratios > 3)
-        rows.append([report.error(tol), f"{len(ratios)} of {len(runs)}", *counts])
+    runs = [run for name in PUBLISHED for run in results.runs[name, 200, 0.0, "tol"]]
+    ratios = np.array([run["truth"] / suite.TOLERANCE for run in runs if run["spent"] < 200])
+    counts = np.sum(ratios > 1), np.sum(ratios > 3)
+    row = [report.error(suite.TOLERANCE), f"{len(ratios)} of {len(runs)}", *counts]
     header = ["tol", "stopped early", "of those, error above tol", "above 3 × tol"]
-    report.table("accuracy_stopping", header, rows)
+    report.table("accuracy_stopping", header, [row])
 
 
 def write(rows):

@@ -1,4 +1,4 @@
-"""The default sampler's own time, side by side with an earlier release, and that of `predict`."""
+"""The default sampler's own time, and that of `predict`; optionally beside an earlier commit."""
 
 import argparse
 import io
@@ -17,18 +17,24 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, report, suite
 from benchmarks.report import seconds, times
-from benchmarks.simulators import SIMULATORS, SIX
+from benchmarks.simulators import SIMULATORS
 from benchmarks.simulators.__main__ import ours
-from sksrfe import ActiveSampler
+from sksrfe import ActiveSampler, BlendedRegressor
 
 ROOT = Path(__file__).parents[1]
 LOOP = "ask(1) and tell, per point"
+FITS = {"one fit to 150 rows of airfoil": 1, "the same with n_jobs=2": 2}
+WORKS = (*FITS, "Borehole", LOOP, "ignition", "airfoil")
 
 
 def measure(work):
     """Seconds outside the oracle, with whichever sksrfe is imported."""
     if work in SIMULATORS:
         return ours(SIMULATORS[work], "default", 0)["seconds"]
+    if work in FITS:
+        X, y = (A[:150] for A in SIMULATORS["airfoil"].test_set())
+        model = BlendedRegressor(n_jobs=FITS[work], random_state=0)
+        return seconds(lambda: model.fit(X, y), repeats=3)[0]
     oracle, marginals = suite.load("Borehole")
     sampler = ActiveSampler(None, oracle, marginals, random_state=0)
     if work != LOOP:
@@ -51,17 +57,19 @@ def measured_in(folder, work):
     )
 
 
-def releases(revision):
-    rows = []
+def studies():
+    report.table("cost", ["work", "time"], [[work, f"{measure(work):.2g} s"] for work in WORKS])
+
+
+def beside(revision):
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", revision, "sksrfe"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         shutil.copytree(ROOT / "benchmarks", Path(folder, "benchmarks"))
-        for work in ("Borehole", LOOP, *SIX):
+        for work in WORKS:
             now, then = (measured_in(place, work) for place in (ROOT, folder))
-            rows.append([work, f"{now:.2g} s", f"{then:.2g} s", times(then / now)])
-    report.table("cost", ["work", "sksrfe", revision, "speed-up"], rows)
+            print(f"{work}: {now:.2g} s, {times(then / now)} as fast as {revision}", flush=True)
 
 
 def prediction():
@@ -89,16 +97,18 @@ def prediction():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--revision", default="c544e71")
-    parser.add_argument("--only", choices=["releases", "prediction"])
+    parser.add_argument("--revision", help="a commit to time side by side; it writes no table")
+    parser.add_argument("--only", choices=["studies", "prediction"])
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     with threadpool_limits(1):
         if arguments.measure:
             return print(measure(arguments.measure))
+        if arguments.revision:
+            return beside(arguments.revision)
         if arguments.only != "prediction":
-            releases(arguments.revision)
-        if arguments.only != "releases":
+            studies()
+        if arguments.only != "studies":
             prediction()
 
 

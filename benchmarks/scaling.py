@@ -11,7 +11,7 @@ from sklearn.gaussian_process.kernels import Matern
 from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, report
-from benchmarks.report import geomean, seconds, times
+from benchmarks.report import geomean, relative_rmse, seconds, times
 from sksrfe import BlendedRegressor
 
 SEEDS = range(3)
@@ -39,38 +39,25 @@ def stepped(X):
     )
 
 
-def error(predicted, y):
-    return np.sqrt(np.mean((predicted - y) ** 2)) / y.std()
-
-
 def sample(n, d, seed):
     rng = np.random.default_rng(seed)
     return rng.random((n, d)), rng.random((2000, d))
 
 
 def fitted_error(model, function, X, T):
-    return max(error(model.fit(X, function(X)).predict(T), function(T)), 1e-10)
+    return relative_rmse(model.fit(X, function(X)).predict(T), function(T))
+
+
+def error_among(n_inputs, function, seed):
+    return fitted_error(BlendedRegressor(random_state=seed), function, *sample(300, n_inputs, seed))
 
 
 def inputs():
     rows = []
     for function in (friedman, rational, kinked):
-        errors = [
-            geomean(
-                [
-                    fitted_error(BlendedRegressor(random_state=s), function, *sample(300, d, s))
-                    for s in SEEDS
-                ]
-            )
-            for d in (10, 100, 300)
-        ]
-        rows.append(
-            [
-                function.__name__,
-                *map(report.error, errors),
-                *(times(e / errors[0]) for e in errors[1:]),
-            ]
-        )
+        errors = [geomean([error_among(d, function, s) for s in SEEDS]) for d in (10, 100, 300)]
+        ratios = [times(error / errors[0]) for error in errors[1:]]
+        rows.append([function.__name__, *map(report.error, errors), *ratios])
     header = ["function", "10 inputs", "100", "300", "100 over 10", "300 over 10"]
     report.table("many_inputs", header, rows)
 
@@ -80,7 +67,7 @@ def _large_fit(function):
     model = BlendedRegressor(random_state=0)
     with threadpool_limits(1):
         (elapsed,) = seconds(lambda: model.fit(X, function(X)), repeats=1)
-        found = error(model.predict(T), function(T))
+        found = relative_rmse(model.predict(T), function(T))
     return found, elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
 
@@ -96,7 +83,7 @@ def rows():
             for n in (100, 2000)
         )
         gp = peers.fit_gp(X[:3000], function(X[:3000]), Matern, n_starts=1, nu=1.5)
-        errors = ours, boosting, error(gp.predict(T), function(T))
+        errors = ours, boosting, relative_rmse(gp.predict(T), function(T))
         table.append(
             [
                 function.__name__,

@@ -23,7 +23,7 @@ UQ = (
 
 # Small budgets and noise, as (budget, noise over the output's deviation).
 HARD_SETTINGS = ((30, 0.0), (60, 0.0), (200, 0.01))
-TOLERANCES = (1e-1, 1e-2, 1e-3)
+TOLERANCE = 1e-2
 
 
 def budget(name):

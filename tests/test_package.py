@@ -13,13 +13,14 @@ import sksrfe
 ROOT = Path(__file__).parents[1]
 
 
-def test_readme_examples():
+def test_readme_examples(capsys):
     text, names = (ROOT / "README.rst").read_text(encoding="utf-8"), {}
     for block in re.findall(r"code-block:: python\n\n((?: {4}.*\n|\n)+)", text):
         exec(textwrap.dedent(block), names)
-    X = np.array([[5, 1.5, 210], [4.5, 1.2, 190]])
-    assert names["sampler"].predict(X) == pytest.approx(names["simulate"](X), rel=1e-3)
-    assert names["search"].predict(X) == pytest.approx(names["simulate"](X), rel=0.1)
+    errors = np.array(re.findall(r"relative error (\S+)", capsys.readouterr().out), float)
+    assert len(errors) == 4 and errors[-1] < min(errors[0] / 20, 3e-3)
+    truth = names["simulate"](names["X_test"])
+    assert np.std(names["default"].predict(names["X_test"]) - truth) < 0.05 * truth.std()
 
 
 # From the top down. A folder imports only from itself and from later ones.

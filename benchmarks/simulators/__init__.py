@@ -35,5 +35,4 @@ class Simulator:
         return TEST_SETS / f"{self.name}.npy"
 
 
-SIX = tuple(_six.CASES)
 SIMULATORS = {name: Simulator(name, *case) for name, case in (_six.CASES | _further.CASES).items()}

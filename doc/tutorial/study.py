@@ -12,7 +12,7 @@ solver = sksrfe.Command(
     },
 )
 result = solver(collector=1000, emitter=470, temperature=25, corner="fast")
-print(f"simulator: {result['gain']:.3f} dB")
+print(f"simulator: {result['gain']:.4f} dB")
 
 # Run the study.
 inputs = {
@@ -34,13 +34,13 @@ sampler = sksrfe.ActiveSampler(
 
 # Check the surrogate.
 for name, error in sampler.output_errors_.items():
-    print(f"error of {name}: {error:.2%}")
+    print(f"error of {name}: {error:.3%}")
 sksrfe.ValidationDisplay.from_estimator(sampler).figure_.savefig("validation.png")
 
 # Ask questions.
 point = {"collector": 1000, "emitter": 470, "temperature": 25, "corner": "fast"}
 gain, std = sampler.predict(point, return_std=True, output="gain")
-print(f"surrogate: {gain[0]:.3f} ± {1.96 * std[0]:.3f} dB")
+print(f"surrogate: {gain[0]:.4f} ± {1.96 * std[0]:.4f} dB")
 
 share = sksrfe.probability(sampler, above=15, output="gain")
 print(f"above 15 dB: {share.estimate:.1%} ({share.low:.1%} to {share.high:.1%})")

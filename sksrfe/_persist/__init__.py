@@ -63,7 +63,7 @@ def fields_of(thing: Any) -> dict[str, Any]:
 
 
 def _is_local(law: Any) -> bool:
-    """Whether this is, or holds, a new-style SciPy law with a class or function of no name."""
+    """Whether this is, or holds, a new-style SciPy distribution with a local class or function."""
     if isinstance(law, dict | list | tuple):
         return any(map(_is_local, law.values() if isinstance(law, dict) else law))
     if "<locals>" in getattr(law, "__qualname__", ""):
@@ -74,7 +74,7 @@ def _is_local(law: Any) -> bool:
 
 
 def _portable(name: str, value: Any) -> Any:
-    """Such a law is pickled whole."""
+    """Such a distribution is pickled whole."""
     if name in ("distribution", "law", "marginals") and _is_local(value):
         return wrap_non_picklable_objects(value, keep_wrapper=False)
     return value

@@ -122,7 +122,7 @@ class ActiveSampler(FittedSampler):
     estimator_ : regressor
         The current surrogate.
     X_ : ndarray of shape (n_points, n_features)
-        The points with a result, in the order asked. With labels it holds objects.
+        The points with a result, in the order asked. With categories it holds objects.
     y_ : ndarray of shape (n_points,) or (n_points, n_outputs)
         Their results, with NaN for a missing output. A matrix keeps its shape.
     sample_weight_ : ndarray of shape (n_points,)

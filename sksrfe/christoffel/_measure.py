@@ -24,7 +24,7 @@ class ChristoffelMeasure(Stored):
     Parameters
     ----------
     expansion : Expansion or callable
-        The space: an expansion's atoms, or any function that maps points of shape
+        The space: an expansion's features, or any function that maps points of shape
         (n, n_inputs) to basis values of shape (n, n_functions).
     distribution : list, dict or distribution
         The :ref:`distribution of the inputs <distributions>`.
@@ -32,7 +32,7 @@ class ChristoffelMeasure(Stored):
         Eigenvalues of the Gram matrix below this are cut. For a callable it is relative to the
         largest squared norm of a basis function.
     random_state : int, RandomState, Generator or None, default=None
-        Seeds the Gram matrix where that is estimated from samples: for ReLU atoms, a callable
+        Seeds the Gram matrix where that is estimated from samples: for ReLU features, a callable
         or a :class:`Region`.
 
     Attributes
@@ -48,7 +48,7 @@ class ChristoffelMeasure(Stored):
     >>> from sksrfe import ChristoffelMeasure, Expansion
     >>> waves = Expansion([[1.0], [2.0], [3.0]], [1, 1, 1])
     >>> measure = ChristoffelMeasure(waves, [(0, 2 * np.pi)])
-    >>> measure.christoffel([[0.5]])  # Orthonormal waves have a flat K.
+    >>> measure.christoffel([[0.5]])  # Orthonormal features have a flat K.
     array([3.])
     """
 

@@ -320,7 +320,7 @@ class ExpansionRegressor(Regressor):
         return self.expansion_
 
     def __sksrfe_function__(self) -> tuple[Any, Levels, tuple[int, ...]]:
-        """What `predict` evaluates, its inputs' labels, and the shape of one result."""
+        """What `predict` evaluates, its inputs' categories, and the shape of one result."""
         return self.expansion_, self._levels, self._shape or self.expansion_.intercept.shape
 
     def __sksrfe_finish__(self, names: Names | None = None) -> None:

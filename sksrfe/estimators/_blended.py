@@ -19,23 +19,24 @@ from sksrfe.solvers._data import Data
 
 
 class BlendedRegressor(SelfTuning):
-    """A blend of Gaussian processes and sparse expansions that tunes itself.
+    """A Bayesian Gaussian process, averaged with sparse expansions, that needs no tuning.
 
-    It finds the inputs that matter and each input's and output's natural scale. It then fits
-    :ref:`several kinds of member <self-tuning>`, and weighs them on held-out error.
+    It finds the inputs that matter, and a transform for each input and output. It then samples
+    the hyperparameters of a Gaussian process, fits sparse polynomial and Fourier expansions, and
+    weighs these members by their held-out error. See :ref:`the method <self-tuning>`.
 
     Parameters
     ----------
     cv : int, cross-validation splitter or iterable of splits, default=5
-        The folds that test the members. An int gives shuffled folds. Stationary Gaussian
-        processes are always tested by leave-one-out.
+        The folds that test the sparse expansions. An int gives shuffled folds. The Gaussian
+        process is always tested by leave-one-out.
     distribution : list, dict or distribution, default=None
         The :ref:`distribution of the inputs <distributions>`, under which the error is
         minimised and estimated. None takes the rows of X as typical.
     relative_error : bool, default=False
         Whether to minimise and estimate the error relative to each value.
     n_jobs : int, default=None
-        Threads for the members. The result does not depend on it.
+        Processes for the Markov chains. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=None
         The seed.
 
@@ -45,8 +46,10 @@ class BlendedRegressor(SelfTuning):
         The estimated RMSE, noise included, over the output's standard deviation; with
         `relative_error`, that of the relative error. For several outputs, the root mean square
         of those. NaN if the data show no variation.
+    output_errors_ : dict of float
+        The same estimate for each output, by name. A curve counts as one output.
     member_weights_ : dict of float
-        Each kind of member's share of the prediction, averaged over the outputs.
+        The weight of each kind of member in the prediction, averaged over the outputs.
     outliers_ : ndarray of int
         The rows that were set aside as bad runs.
     n_features_in_ : int
@@ -111,7 +114,7 @@ class BlendedRegressor(SelfTuning):
             spread = np.std(merger.blend.predict(X) / merger.blend.units, axis=0)
             extra = np.max(gap / merger.blend.units / np.where(spread > 0, spread, np.inf))
             warnings.warn(
-                f"This model predicts from its members, and its expansion is a copy in waves with "
+                "This model's expansion_ only approximates it by Fourier features, with "
                 f"an extra error of {extra:.1e} of the output's standard deviation (the model's "
                 f"error_estimate_ is {self.error_estimate_:.1e}). Use predict and save for the "
                 "model itself.",
@@ -121,21 +124,21 @@ class BlendedRegressor(SelfTuning):
 
     @property
     def expansion_(self) -> Expansion:
-        """The function as a sum of waves.
+        """The function as a sum of Fourier features.
 
-        Unless the members are all waves it is a copy, made on first use with a warning that
-        gives its extra error.
+        Unless the model already is such a sum, this is an approximation. It is made on first use,
+        with a warning that gives its extra error.
         """
         return self._expansion()
 
     @property
     def frequencies_(self) -> Array:
-        """The frequencies of `expansion_`, of shape (n_atoms, n_features), in the units of X."""
+        """The frequencies of `expansion_`, of shape (n_terms, n_features), in the units of X."""
         return waves_in_units(self._expansion())[0]
 
     @property
     def coef_(self) -> Array:
-        """Its complex coefficients, of shape (n_atoms,) or (n_outputs, n_atoms)."""
+        """Its complex coefficients, of shape (n_terms,) or (n_outputs, n_terms)."""
         return waves_in_units(self._expansion())[1]
 
     @property

@@ -36,15 +36,15 @@ class SparseRandomFeatureRegressorCV(ExpansionRegressor, SelfTuning):
     Parameters
     ----------
     cv : int, cross-validation splitter or iterable of splits, default=5
-        The folds that test the members. An int gives shuffled folds. Stationary Gaussian
-        processes are always tested by leave-one-out.
+        The folds that test the sparse expansions. An int gives shuffled folds. The Gaussian
+        process is always tested by leave-one-out.
     distribution : list, dict or distribution, default=None
         The :ref:`distribution of the inputs <distributions>`, under which the error is
         minimised and estimated. None takes the rows of X as typical.
     relative_error : bool, default=False
         Whether to minimise and estimate the error relative to each value.
     n_jobs : int, default=None
-        Threads for the members. The result does not depend on it.
+        Processes for the Markov chains. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=None
         The seed.
 
@@ -56,11 +56,13 @@ class SparseRandomFeatureRegressorCV(ExpansionRegressor, SelfTuning):
         The estimated RMSE, noise included, over the output's standard deviation; with
         `relative_error`, that of the relative error. For several outputs, the root mean square
         of those. NaN if the data show no variation.
+    output_errors_ : dict of float
+        The same estimate for each output, by name. A curve counts as one output.
     member_weights_ : dict of float
-        Each kind of member's share of the prediction, averaged over the outputs.
-    frequencies_ : ndarray of shape (n_atoms, n_features)
-        The atoms' frequencies, in the units of X.
-    coef_ : ndarray of shape (n_atoms,) or (n_outputs, n_atoms)
+        The weight of each kind of member in the prediction, averaged over the outputs.
+    frequencies_ : ndarray of shape (n_terms, n_features)
+        The Fourier features' frequencies, in the units of X.
+    coef_ : ndarray of shape (n_terms,) or (n_outputs, n_terms)
         The prediction is the real part of
         ``intercept_ + exp(1j * X @ frequencies_.T) @ coef_.T``.
     intercept_ : float or ndarray of shape (n_outputs,)

@@ -46,15 +46,15 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
     n_components : int, default=3000
         The number of frequencies drawn.
     sparsity : int, float or "auto", default="auto"
-        The most atoms to choose: a count, or in (0, 1) a share of the distinct rows, rounded
-        down. It is capped by the number of rows. "auto" keeps the atoms that lower the
+        The most features to choose: a count, or in (0, 1) a share of the distinct rows, rounded
+        down. It is capped by the number of rows. "auto" keeps the features that lower the
         residual more than chance would, up to half the rows or 500 (40 with `refine`).
     sigma_w : float or array-like of shape (n_features,), default=1.0
         The scale of the frequencies. Zero leaves an input out.
     solver : {"ormp", "omp", "htp", "basis_pursuit", "pruning", "ridge"}, default="ormp"
         Order-recursive or plain orthogonal matching pursuit, hard thresholding pursuit, l1
         minimisation followed by a refit, iterative magnitude pruning (ShRIMP), or ridge
-        regression on every atom, which ignores `sparsity`.
+        regression on every feature, which ignores `sparsity`.
     features : {"trig", "exp", "relu"}, default="trig"
         A cosine and a sine per frequency, one complex exponential (the real part of the sum
         is predicted), or one rectified linear unit.
@@ -67,10 +67,10 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
         The ridge penalty on the coefficients. With "htp" this is HARFE.
     screening : bool, default=True
         Whether to search by shortlists, in single precision and on at most 4,000 rows or four
-        per atom. False is the textbook algorithm.
+        per feature. False is the textbook algorithm.
     refine : bool, default=False
         Whether to move the chosen frequencies by nonlinear least squares, under priors that
-        the data set. Each becomes one complex atom, and inputs that do not matter drop out.
+        the data set. Each becomes one complex feature, and inputs that do not matter drop out.
     standardize : bool, default=True
         Whether to centre and scale X, so that `sigma_w` does not depend on its units.
     fit_intercept : bool, default=True
@@ -90,15 +90,15 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
     ----------
     expansion_ : Expansion
         The fitted function.
-    frequencies_ : ndarray of shape (n_atoms, n_features)
-        The chosen atoms' frequencies, in the units of X.
-    coef_ : ndarray of shape (n_atoms,) or (n_outputs, n_atoms)
+    frequencies_ : ndarray of shape (n_terms, n_features)
+        The chosen features' frequencies, in the units of X.
+    coef_ : ndarray of shape (n_terms,) or (n_outputs, n_terms)
         For Fourier features, the prediction is the real part of
         ``intercept_ + exp(1j * X @ frequencies_.T) @ coef_.T``.
     intercept_ : float or ndarray of shape (n_outputs,)
         The constant term.
-    support_ : ndarray of shape (n_atoms,)
-        The chosen atoms' positions in the dictionary; for "trig", sines follow cosines.
+    support_ : ndarray of shape (n_terms,)
+        The chosen features' positions in the dictionary; for "trig", sines follow cosines.
     n_iter_ : int
         The solver's steps.
     n_features_in_ : int
@@ -187,7 +187,7 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
                 "neither refine=True nor features='relu'. Change that, or use BlendedRegressor."
             )
         if self.solver == "basis_pursuit" and self.features == "exp":
-            raise ValueError("solver='basis_pursuit' needs real atoms; use features='trig'.")
+            raise ValueError("solver='basis_pursuit' needs real features; use features='trig'.")
         require_memory(
             int(self.n_components) * (48 * n_inputs + 1000),
             f"n_components={self.n_components:,}",
@@ -246,14 +246,14 @@ class SparseRandomFeatureRegressor(ExpansionRegressor):
         sample_weight: ArrayLike | None = None,
         gradients: ArrayLike | None = None,
     ) -> "SparseRandomFeatureRegressor":
-        """Draw the dictionary, choose atoms and fit their coefficients.
+        """Draw the dictionary, choose features and fit their coefficients.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
             The inputs.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
-            The outputs. Several share one set of atoms, and count equally in any units.
+            The outputs. Several share one set of features, and count equally in any units.
         sample_weight : array-like of shape (n_samples,), default=None
             Each row's weight in the squared error.
         gradients : array-like of shape (n_samples, n_features), default=None

@@ -41,6 +41,7 @@ class SelfTuning(Regressor):
     _left_out: list[LeftOut]  # Filled on first use.
     _takes_gaps = True
     _coarse: Model | None = None
+    _output_names: tuple[str, ...] = ()  # They tell which columns form a curve.
 
     def __init__(
         self,
@@ -146,7 +147,7 @@ class SelfTuning(Regressor):
             tested, rows = ranks >= data.n_points - n_tests, np.flatnonzero(ranks < MEMBER_ROWS)
             surplus = data[~tested], data[tested]
         folds = self._folds(X, y, data, rows, rng)
-        names = names or tuple(getattr(self, "output_names_", ()))
+        self._output_names = names = names or tuple(getattr(self, "output_names_", ()))
         curves = [o.columns for o in list_outputs(names, (len(names),)) if o.shape] if names else []
         problem = Problem(data[rows], distribution, folds, self.relative_error, seed, curves)
         with single_thread(), Parallel(self.n_jobs) as parallel:
@@ -200,9 +201,8 @@ class SelfTuning(Regressor):
                     cv=self.cv if is_integer(self.cv) else 5, random_state=self._merger.seed
                 )
                 some = data[rows]
-                model.__sksrfe_draft__(
-                    coded(some.X, levels), some.y, some.weights, some.g, some.std, self._coarse
-                )
+                given = coded(some.X, levels), some.y, some.weights, some.g, some.std
+                model.__sksrfe_draft__(*given, self._coarse, names=self._output_names)
                 model.__sksrfe_finish__(None)
                 return model
 
@@ -279,7 +279,7 @@ class SelfTuning(Regressor):
         return True
 
     def __sksrfe_rows__(self) -> tuple[Array, Array, Levels]:
-        """The points and results in the order given, NaN at weight zero; and the labels."""
+        """The points and results in the order given, NaN at weight zero; and the categories."""
         data = self._given
         X, y = (np.vstack([A, np.full(A[:1].shape, np.nan)])[data.row_of] for A in (data.X, data.y))
         return X, y, self._levels

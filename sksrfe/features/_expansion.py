@@ -32,26 +32,26 @@ class Expansion(Stored):
     """A sum of Fourier features: the fitted function, as a read-only value.
 
     With z = (x - center) / scale, its value is intercept + Re Σ c exp(i⟨w, z⟩), summed over
-    the atoms. A ReLU expansion has max(⟨w, z⟩ + b, 0) in place of the exponentials.
+    the features. A ReLU expansion has max(⟨w, z⟩ + b, 0) in place of the exponentials.
     Call it on points of shape (n, n_inputs) to evaluate it.
 
     Parameters
     ----------
-    frequencies : array-like of shape (n_atoms, n_inputs)
-        Each atom's w.
-    coef : array-like of shape (n_atoms,) or (n_atoms, n_outputs)
-        Each atom's complex c. A cosine's is real, and a sine's imaginary.
+    frequencies : array-like of shape (n_terms, n_inputs)
+        Each feature's w.
+    coef : array-like of shape (n_terms,) or (n_terms, n_outputs)
+        Each feature's complex c. A cosine's is real, and a sine's imaginary.
     intercept : float or array-like of shape (n_outputs,), default=0.0
         The constant term.
     center : float or array-like of shape (n_inputs,), default=0.0
         Subtracted from the inputs first, so that a large offset costs no digits.
     scale : float or array-like of shape (n_inputs,), default=1.0
         Divides the centred inputs.
-    kinds : str or array-like of shape (n_atoms,), default="exp"
-        "cos" or "sin" for each atom, or "exp" or "relu" for all. They set the space that
+    kinds : str or array-like of shape (n_terms,), default="exp"
+        "cos" or "sin" for each feature, or "exp" or "relu" for all. They set the space that
         :meth:`basis` spans.
-    offsets : float or array-like of shape (n_atoms,), default=0.0
-        The b of ReLU atoms.
+    offsets : float or array-like of shape (n_terms,), default=0.0
+        The b of ReLU features.
     input_names : sequence of str, default=None
         If given, the columns of a DataFrame are matched by name.
 
@@ -93,10 +93,10 @@ class Expansion(Stored):
         self.input_names = None if input_names is None else tuple(map(str, input_names))
         families = (["cos", "sin"], ["exp"], ["relu"])
         if not any(np.isin(self.kinds, family).all() for family in families):
-            raise ValueError("kinds must be 'cos' or 'sin' for each atom, 'exp' or 'relu'.")
+            raise ValueError("kinds must be 'cos' or 'sin' for each feature, 'exp' or 'relu'.")
         if self.offsets.any() and self._atoms.features != "relu":
             raise ValueError(
-                "offsets are for ReLU atoms; give a Fourier feature's phase in its coef."
+                "offsets are for ReLU features; give a Fourier feature's phase in its coef."
             )
         if not np.all(self.scale > 0):
             raise ValueError(f"scale must be positive; got {self.scale}.")
@@ -135,7 +135,7 @@ class Expansion(Stored):
         return Z
 
     def _sum(self, X: ArrayLike, coef: Array, *, slope: bool = False) -> Array:
-        """Sum the atoms, or their derivatives in the angle, under each column of `coef`."""
+        """Sum the features, or their derivatives in the angle, under each column of `coef`."""
         X, frequencies = self._points(X), self._terms[0]
         coef = 1j * coef if slope and self._atoms.features != "relu" else coef
         # Rows of real and minus imaginary parts in turn, as a complex wave lies in memory.
@@ -179,7 +179,7 @@ class Expansion(Stored):
         return values.reshape(len(values), *self.intercept.shape, len(self.scale))
 
     def basis(self, X: ArrayLike) -> Array:
-        """Evaluate each atom, and the constant 1 if there is an intercept or no atom.
+        """Evaluate each feature, and the constant 1 if there is an intercept or no feature.
 
         Parameters
         ----------
@@ -189,7 +189,7 @@ class Expansion(Stored):
         Returns
         -------
         ndarray of shape (n, n_functions)
-            One column per function, the constant last. Complex for "exp" atoms.
+            One column per function, the constant last. Complex for "exp" features.
         """
         values = self._atoms(self._standardize(self._points(X)))
         if has_constant(self):
@@ -233,7 +233,7 @@ def has_constant(expansion: Expansion) -> bool:
 
 
 def terms_of(expansion: Expansion) -> tuple[Array, Array]:
-    """Frequencies and (n, n_outputs) coefficients, with waves of one frequency merged."""
+    """Frequencies and (n, n_outputs) coefficients, with terms of one frequency merged."""
     coef = expansion.coef.reshape(len(expansion.coef), expansion.intercept.size)
     if atoms_of(expansion).features == "relu":
         return expansion.frequencies, coef

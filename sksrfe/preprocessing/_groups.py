@@ -11,6 +11,8 @@ _ALONE = 8
 _EXPLAINED = 0.9
 # ... up to this many, as each costs a fit.
 _MOST_GROUPS = 12
+# Two outputs resemble each other if their correlation is above this.
+_RESEMBLANCE = 0.9
 # Grouping looks at no more rows and outputs than this; other outputs join the nearest.
 _MOST_COMPARED = 500
 # An output gives up no more of its rows to its group than leaves it this share.
@@ -45,7 +47,12 @@ def groups_of(Y: Array) -> list[Array]:
     n_groups = min(np.searchsorted(powers, _EXPLAINED * powers[-1]) + 1, _MOST_GROUPS)
     distances = np.maximum(1 - np.abs(some.T @ some), 0)[np.triu_indices(some.shape[1], 1)]
     labels = hierarchy.fcluster(hierarchy.linkage(distances, "average"), n_groups, "maxclust")
-    labels = labels[np.abs(some.T @ Y).argmax(axis=0)]
+    correlations = np.abs(some.T @ Y)
+    labels = labels[correlations.argmax(axis=0)]
+    # A few outputs that resemble no other add little variance, but would suffer in any group.
+    isolated = np.flatnonzero(np.sum(correlations > _RESEMBLANCE, axis=0) <= 1)
+    if len(isolated) <= _ALONE:
+        labels[isolated] = labels.max() + 1 + np.arange(len(isolated))
     groups = []
     for label in np.unique(labels):
         group = np.flatnonzero(labels == label)

@@ -101,7 +101,7 @@ class GlobalSearch:
     def _along_the_limits(self) -> list[Array]:
         """The steps of SLSQP on the model, from the best run and one error bar inside the limits.
 
-        Where several limits are active, the better designs lie in a wedge too thin to hit at random.
+        Where several limits are active, the better designs lie in a wedge that random points miss.
         """
         criteria, space = self.runs.criteria, self.space
         if space is None or criteria.n_objectives > 1 or not criteria.limited:

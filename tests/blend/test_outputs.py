@@ -7,6 +7,8 @@ from scipy import stats
 
 from sksrfe import BlendedRegressor, probability
 from sksrfe.blend import _fit
+from sksrfe.estimators import _self_tuning
+from sksrfe.preprocessing._groups import groups_of
 
 from seeds import SEED
 
@@ -106,3 +108,24 @@ def test_units_do_not_matter(rng):
     plain = BlendedRegressor(random_state=SEED).fit(X, y)
     scaled = BlendedRegressor(random_state=SEED).fit(X * [1e6, 1e-3], y * 1e-9)
     assert_allclose(scaled.predict(X / 2 * [1e6, 1e-3]) * 1e9, plain.predict(X / 2), atol=1e-6)
+
+
+def test_an_output_that_resembles_no_other_gets_a_group_of_its_own(rng):
+    X = rng.uniform(-1, 1, (50, 2))
+    curve = np.exp(X[:, :1] * np.linspace(0.5, 1, 30))
+    groups = groups_of(stats.zscore(np.c_[X[:, 0] + X[:, 1], curve]))
+    assert sorted(group.tolist() for group in groups) == [[0], list(range(1, 31))]
+
+
+def test_left_out_fits_keep_a_number_apart_from_a_curve(rng, monkeypatch):
+    seen = []
+
+    def fit_blend(problem, *arguments):
+        seen.append([list(curve) for curve in problem.curves])
+        return _fit.fit_blend(problem, *arguments)
+
+    monkeypatch.setattr(_self_tuning, "fit_blend", fit_blend)
+    X = rng.uniform(-1, 1, (10, 1))
+    model = fitted(X, {"peak": X[:, 0], "force": X * [2, 3]})
+    assert model.left_out_.prediction.shape == (10, 3)
+    assert seen == [[[1, 2]]] * 6

@@ -127,6 +127,8 @@ def saved(model):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    mock.patch("sksrfe.gp._chains._N_DRAWS", 1).start()  # Fewer draws keep the file small.
+    mock.patch("sksrfe.blend._members.N_CHAINS", 1).start()
     warnings.filterwarnings("error", ".*declares no field")
     entries = {
         name: (pickle.dumps(model, 4), saved(model), points, observe(model, points))

@@ -11,6 +11,7 @@ import pickle
 import sys
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -152,6 +153,8 @@ def observe(thing, only=None):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    mock.patch("sksrfe.gp._chains._N_DRAWS", 1).start()  # Fewer draws keep the file small.
+    mock.patch("sksrfe.blend._members.N_CHAINS", 1).start()
     entries = {name: (pickle.dumps(thing, 4), observe(thing)) for name, thing in objects()}
     for content, seen in entries.values():
         if b"merger" in content:  # A blend makes its expansion on first use, and round-off shows.

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy import stats
@@ -153,6 +154,8 @@ def results():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    mock.patch("sksrfe.gp._chains._N_DRAWS", 1).start()  # Fewer draws keep the file small.
+    mock.patch("sksrfe.blend._members.N_CHAINS", 1).start()
     warnings.filterwarnings("error", ".*declares no field")
     entries = {"samplers": {}, "results": {n: pickle.dumps(thing, 4) for n, thing in results()}}
     for name, parameters in samplers():
