@@ -102,7 +102,7 @@ def check_fields(kind: type, fields: dict[str, Any]) -> None:
 
 def check_complete(thing: Any) -> None:
     """Raise if a restored dataclass lacks a field that it stores."""
-    kind = type(thing)
+    kind: type = type(thing)
     for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
         if field.init and field.name in declared(kind) and not hasattr(thing, field.name):
             raise Undeclared(f"{kind.__name__} lacks its field {field.name!r}")

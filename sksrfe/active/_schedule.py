@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from sksrfe._typing import Array
 from sksrfe.active._learner import Learner
 from sksrfe.journal._ledger import Ledger
 from sksrfe.journal._records import Evaluation
@@ -17,7 +18,7 @@ _GROWTH = 1.2
 # Chains on fewer rows than this have learned too little to be worth repeating on a resume.
 _LEAST_ROWS = 20
 # From results, and whether to weight them, to the arrays that `Learner.fit` takes.
-Arrays = Callable[..., tuple[Any, ...]]
+Arrays = Callable[..., tuple[Array, Array, Array | None, Array | None, Array | None]]
 
 
 def stages(ledger: Ledger, data: list[Evaluation]) -> list[list[Evaluation]]:

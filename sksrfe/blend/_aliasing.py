@@ -109,7 +109,7 @@ def _spectrum(
     X[:, :, column] = nodes
     degree = min(_MOST_DEGREE, len(np.unique(inputs(X[0])[:, j])) - 1)
     basis = family.table(inputs(X[0]), degree)[:, j].T
-    coef = np.linalg.pinv(basis) @ predict(np.vstack(X)).reshape(*X.shape[:2], -1)
+    coef = np.linalg.pinv(basis) @ predict(X.reshape(-1, X.shape[2])).reshape(*X.shape[:2], -1)
     return np.pad(np.sqrt(np.mean(coef**2, axis=0)), ((0, _MOST_DEGREE - degree), (0, 0)))
 
 

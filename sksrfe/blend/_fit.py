@@ -42,7 +42,7 @@ class Problem:
 
     def folds_of(self, outputs: Array) -> list[Fold]:
         """The folds within the rows that have all these outputs."""
-        known = ~np.isnan(self.data.y[:, outputs]).any(axis=1)
+        known: Array = ~np.any(np.isnan(self.data.y[:, outputs]), axis=1)
         place = np.cumsum(known) - 1
         return [
             (place[train[known[train]]], place[test[known[test]]]) for train, test in self.folds
@@ -107,7 +107,7 @@ def _shared(
         return None
     if not np.all(np.ptp(domain.data.y, axis=0) > 0):
         return None
-    return shared_prior(domain, start and start.shared, parallel)
+    return shared_prior(domain, start.shared if start else None, parallel)
 
 
 def fit_blend(

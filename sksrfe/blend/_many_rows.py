@@ -86,8 +86,10 @@ def _corrected(group: Group, train: Data, test: Data, relative: bool, seed: int)
         return np.average((gaps / loss.sizes(test.y)) ** 2, axis=0, weights=test.weights)
 
     def fit_globally(rows: Rows, held_out: Rows) -> LocalFit | None:
-        best = tuning.chains[0] if tuning.chains else None
-        return best and subset_of_regressors(best.kernel, best.draws[-1], rows, held_out)
+        if not tuning.chains:
+            return None
+        best = tuning.chains[0]
+        return subset_of_regressors(best.kernel, best.draws[-1], rows, held_out)
 
     def fit_locally(rows: Rows, held_out: Rows) -> Patches | None:
         scales = tuning.inverse_length_scales  # No input counts for nothing in a patch's shape.

@@ -15,6 +15,7 @@ from sksrfe.blend._mixture import Mixture
 from sksrfe.blend._polynomial import polynomial_candidates
 from sksrfe.blend._process import ProcessSurrogate
 from sksrfe.blend._sharing import SharedPrior
+from sksrfe.blend._surrogate import Surrogate
 from sksrfe.blend._task import Candidate, Fold, Task
 from sksrfe.blend._weights import weights_for
 from sksrfe.gp._chains import N_CHAINS, Start, run_chains
@@ -94,7 +95,8 @@ def _expected_error(task: Task, candidate: Candidate, process: ProcessSurrogate)
     error += min(error / reference, 1) * gaps.mean()
     error += 0 if candidate.is_identified else np.quantile(gaps, 0.8)
     # No member is better between its rows than on them.
-    error = max(error, typical_square(loss.squares(surrogate.predict(task.data.X)), loss.masses))
+    on_the_rows = typical_square(loss.squares(surrogate.predict(task.data.X)), loss.masses)
+    error = max(error, float(on_the_rows))
     # Noise is most of every member's error, so a small gain on the process is luck.
     return np.inf if process.is_stochastic and error > reference / 2 else float(error)
 
@@ -102,10 +104,11 @@ def _expected_error(task: Task, candidate: Candidate, process: ProcessSurrogate)
 def _mixture(task: Task, process: ProcessSurrogate) -> Mixture:
     errors = [task.reference_error, *(_expected_error(task, c, process) for c in task.candidates)]
     weights = weights_for(np.array(errors) + ROUND_OFF, _MEMBER_POWER)
-    expansions = (
+    surrogates: list[Surrogate] = [process]
+    surrogates += [
         replace(c.surrogate, is_stochastic=process.is_stochastic) for c in task.candidates
-    )
-    members = tuple(m for m, weight in zip((process, *expansions), weights, strict=True) if weight)
+    ]
+    members = tuple(m for m, weight in zip(surrogates, weights, strict=True) if weight)
     mixture = Mixture(members, weights[weights > 0])
     if weights[0]:
         return mixture

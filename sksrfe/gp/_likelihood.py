@@ -74,7 +74,7 @@ class Likelihood:
         self.amplitude = 1.0
         self.is_iterative = bool(len(self.sites.rows) or self.known.any())
         # Derivatives and known variances hold on the scale on which they were given.
-        levels = np.unique(seen.Y) if k == 1 else ()
+        levels = np.unique(seen.Y) if k == 1 else np.empty(0)
         if warped and len(levels) > 2 and not (len(rows) or self.known.any()):
             self.shapes["log_margins"] = (2,)
             # The Jacobian at an extreme value grows without bound as the warp's end nears it. So

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from sksrfe._typing import Array
@@ -28,7 +29,7 @@ class Prior(NamedTuple):
       usual one, so that an input can drop out.
     """
 
-    family: Literal["normal", "laplace", "student", "log half-Cauchy"]
+    family: Literal["normal", "laplace", "student", "log half-Cauchy"] | Array
     location: float | Array
     scale: float | Array
     start: float | Array = 0.0
@@ -92,7 +93,7 @@ class JointPrior:
             for name in ("normal", "laplace", "student", "log half-Cauchy")
         )
 
-    def flat(self, named: Mapping[str, Array]) -> Array:
+    def flat(self, named: Mapping[str, ArrayLike]) -> Array:
         return np.concatenate(
             [np.broadcast_to(named[k], s).ravel() for k, s in self.shapes.items()]
         )

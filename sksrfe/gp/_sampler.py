@@ -99,7 +99,8 @@ def explore(
     In equilibrium the gradient's mean square is the curvature, so each hyperparameter's step is
     `_STEP_SIZE` over its root.
     """
-    curvature, velocity, draws, misfits = curvature.copy(), np.zeros(len(vector)), [], []
+    curvature, velocity, misfits = curvature.copy(), np.zeros(len(vector)), []
+    draws: list[Hyperparameters] = []
     kicks = np.sqrt(1 - _MOMENTUM**2) * rng.normal(size=(n_steps, len(vector)))
     valid = vector
     for step, kick in enumerate(kicks, 1):
