@@ -160,10 +160,8 @@ def mfk(name, seed):
     d = len(fine.marginals)
     for n_fine in (24, 18):
         cube = partial(qmc.LatinHypercube, d, seed=seed)
-        U, V = (
-            cube(optimization="random-cd").random(n_fine),
-            cube().random(round((BUDGET - n_fine) / COSTS[0])),
-        )
+        U = cube(optimization="random-cd").random(n_fine)
+        V = cube().random(round((BUDGET - n_fine) / COSTS[0]))
         for u in U:
             V = np.delete(V, KDTree(V).query(u)[1], axis=0)
         V = np.vstack([V, U])

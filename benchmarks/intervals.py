@@ -36,10 +36,8 @@ def ours(name, seed):
         ).fit()
         low, high = np.swapaxes(sobol_indices(sampler).confidence_interval(), 0, 1)
         covers = (low - slack <= exact) & (exact <= high + slack)
-        session, mean = (
-            onnxruntime.InferenceSession(to_onnx(sampler).SerializeToString()),
-            sampler.predict(X),
-        )
+        session = onnxruntime.InferenceSession(to_onnx(sampler).SerializeToString())
+        mean = sampler.predict(X)
         gap = np.abs(session.run(None, {"X": X})[0] - mean).max() / np.ptp(mean)
         jitter = np.abs(sampler.predict(X * (1 + 2e-16)) - mean).max() / np.ptp(mean)
         found.append([covers.mean(), covers[exact > 0.02].mean(), np.max(high - low), gap, jitter])

@@ -15,10 +15,8 @@ GRIDS, BUDGET, VISCOSITY, TIME = (256, 1024), 200, 0.02, 0.3
 
 def burgers(U):
     """On the periodic unit interval, by the Cole-Hopf transform to the heat equation."""
-    k, drift = (
-        2j * np.pi * np.fft.rfftfreq(U.shape[1], 1 / U.shape[1]),
-        U.mean(axis=1, keepdims=True),
-    )
+    k = 2j * np.pi * np.fft.rfftfreq(U.shape[1], 1 / U.shape[1])
+    drift = U.mean(axis=1, keepdims=True)
     potential = np.fft.irfft(np.fft.rfft(U - drift) / np.where(k == 0, 1, k))
     heat = np.fft.rfft(np.exp(-potential / (2 * VISCOSITY))) * np.exp(
         (VISCOSITY * k - drift) * k * TIME

@@ -1,6 +1,5 @@
 """Measure how busy the workers are kept, and what each result costs outside the model."""
 
-import argparse
 import sqlite3
 import tempfile
 import time
@@ -9,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 from sklearn.dummy import DummyRegressor
-from threadpoolctl import threadpool_limits
 
 from benchmarks import report, suite
 from benchmarks.report import geomean, times
@@ -76,15 +74,5 @@ def overhead():
     report.table("oracles", ["per result", "321 to 1,600", "to 3,200", "to 5,000"], rows)
 
 
-def main():
-    parts = {part.__name__: part for part in (asynchronous, overhead)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    with threadpool_limits(1):
-        for name in [only] if only else parts:
-            parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    report.run_parts(__doc__, asynchronous, overhead)

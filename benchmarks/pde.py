@@ -126,10 +126,8 @@ def elements(name, seed):
     start = time.perf_counter()
     mesh = skfem.MeshTri.init_circle(5) if domain is DISC else skfem.MeshTri().refined(6)
     basis = skfem.Basis(mesh, skfem.ElementTriP2())
-    system, exact = (
-        (skfem.BilinearForm(form).assemble(basis), skfem.LinearForm(load).assemble(basis)),
-        solution(basis.doflocs.T),
-    )
+    system = (skfem.BilinearForm(form).assemble(basis), skfem.LinearForm(load).assemble(basis))
+    exact = solution(basis.doflocs.T)
     u = skfem.solve(*skfem.condense(*system, x=exact, D=basis.get_dofs()))
     seconds = time.perf_counter() - start
     truth = solution(np.reshape(basis.global_coordinates().value, (2, -1)).T).reshape(

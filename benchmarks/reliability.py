@@ -113,10 +113,8 @@ def ak_mcs(name, seed):
 def ours(name, seed):
     from sksrfe import ActiveSampler, Threshold, probability
 
-    (function, marginals, budget), (candidates, *_, threshold, truth) = (
-        PROBLEMS[name],
-        population(name),
-    )
+    (function, marginals, budget) = PROBLEMS[name]
+    (candidates, *_, threshold, truth) = population(name)
     sampler = ActiveSampler(None, function, marginals, max_evaluations=budget, random_state=seed)
     sampler.set_params(goal=Threshold(threshold))
     steps, intervals, looks = [], [], [budget / 2, budget]

@@ -1,10 +1,12 @@
 """Tables for the manual, which includes them from `FOLDER`."""
 
+import argparse
 import csv
 import time
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 FOLDER = Path(__file__).parents[1] / "doc" / "measured"
 
@@ -46,3 +48,14 @@ def seconds(*tasks, repeats=3, clock=time.perf_counter):
             task()
             best[i] = min(best[i], clock() - start)
     return best
+
+
+def run_parts(description, *parts):
+    """Run each part on one BLAS thread, or only the one that ``--only`` names."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=by_name)
+    only = parser.parse_args().only
+    with threadpool_limits(1):
+        for name in [only] if only else by_name:
+            by_name[name]()

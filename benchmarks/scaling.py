@@ -1,6 +1,5 @@
 """The default model with many rows, inputs and outputs."""
 
-import argparse
 import resource
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -136,15 +135,5 @@ def sizes():
     report.table("sizes", ["rows", "inputs", "outputs", "", "fit", "peak memory"], table)
 
 
-def main():
-    parts = {part.__name__: part for part in (sizes, rows, inputs)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    with threadpool_limits(1):
-        for name in [only] if only else parts:
-            parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    report.run_parts(__doc__, sizes, rows, inputs)

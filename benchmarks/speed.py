@@ -1,6 +1,5 @@
 """Time fitting, sampling and prediction beside their peers, and measure peak memory."""
 
-import argparse
 import resource
 import time
 import tracemalloc
@@ -20,7 +19,6 @@ from benchmarks import peers, report, suite
 from benchmarks.report import times
 from sksrfe import (
     ActiveSampler,
-    BlendedRegressor,
     MetropolisHastings,
     SparseRandomFeatureRegressor,
     problems,
@@ -119,18 +117,6 @@ def parallel():
     write("speed_parallel", rows)
 
 
-def whole_run():
-    oracle, marginals = suite.load("Borehole")
-    totals = np.zeros(2)
-    for seed in range(3):
-        totals += seconds(
-            ActiveSampler(None, oracle, marginals, random_state=seed).fit,
-            lambda seed=seed: peers.gp_active(oracle, marginals, 200, seed, n_starts=1),
-            repeats=1,
-        )
-    yield "default run, 200 evaluations of Borehole", "active GP", *totals / 3
-
-
 def outputs(model):
     X = np.random.default_rng(0).uniform(1, 2, (200, 4))
     t = np.linspace(0.1, 3, 200)
@@ -149,13 +135,6 @@ def write(name, timings):
 
 def expansions():
     write("speed", [*pursuits(), *grid_search(), *defaults(), *outputs(regressor()), *sampling()])
-
-
-def default_model():
-    (X, y), model = sample(1000, 5), BlendedRegressor(random_state=0)
-    tasks = lambda: model.fit(X, y), lambda: peers.fit_gp(X, y, n_starts=1)
-    fit = "fit, 1,000 rows", "Gaussian process", *seconds(*tasks, repeats=1)
-    write("speed_default", [fit, *whole_run(), *outputs(model)])
 
 
 def _large_fit(n):
@@ -220,17 +199,5 @@ def screening():
     report.table("screening", ["solver", "geometric mean", "worst problem"], rows)
 
 
-def main():
-    parts = {
-        part.__name__: part for part in (expansions, parallel, memory, screening, default_model)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    with threadpool_limits(1):
-        for name in [only] if only else parts:
-            parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    report.run_parts(__doc__, expansions, parallel, memory, screening)

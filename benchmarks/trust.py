@@ -115,10 +115,8 @@ def write(results):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=-1)
-    store, wanted = (
-        Store(RESULTS / "trust.jsonl"),
-        list(itertools.product(DESIGNS, FAMILIES, range(5))),
-    )
+    store = Store(RESULTS / "trust.jsonl")
+    wanted = list(itertools.product(DESIGNS, FAMILIES, range(5)))
     parallel = Parallel(parser.parse_args().jobs, return_as="generator_unordered")
     for case, result in parallel(delayed(run)(case) for case in wanted if case not in store):
         store[case] = result

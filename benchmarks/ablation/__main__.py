@@ -13,14 +13,15 @@ from benchmarks.ablation.switches import SWITCHES
 from benchmarks.store import RESULTS, Store
 from sksrfe import BlendedRegressor
 
-WHOLE, RESEEDED = "nothing", "nothing, another seed"
+# The whole model under two seeds. The others are compared with their mean.
+WHOLE = "nothing", "nothing, another seed"
 # A fit whose 95% intervals cover less than this is overconfident.
 LEAST_COVERAGE = 0.7
 
 
 def groups_for(switch):
     """The shared prior acts only on several outputs, and the other parts on each output alone."""
-    if switch in (WHOLE, RESEEDED):
+    if switch in WHOLE:
         return list(GROUPS)
     return [g for g in GROUPS if (g == "related outputs") == (switch == "shared prior")]
 
@@ -31,7 +32,7 @@ def run(switch, group, name):
         warnings.simplefilter("ignore")
         for target, replacement in SWITCHES.get(switch, {}).items():
             patches.enter_context(mock.patch(f"sksrfe.{target}", replacement))
-        model = BlendedRegressor(distribution=marginals, random_state=int(switch == RESEEDED))
+        model = BlendedRegressor(distribution=marginals, random_state=int(switch == WHOLE[1]))
         mean, std = model.fit(X, y).predict(T, return_std=True)
     errors, std = (mean - truth) / truth.std(axis=0), std / truth.std(axis=0)
     return {
@@ -49,20 +50,24 @@ def is_overconfident(result):
 def row(store, switch):
     cells, added = dict.fromkeys(GROUPS, ""), 0
     for group in groups_for(switch):
-        pairs = [(store[switch, group, name], store[WHOLE, group, name]) for name in GROUPS[group]]
-        cells[group] = f"{report.geomean([off['error'] / on['error'] for off, on in pairs]):.2f}"
-        added += sum(is_overconfident(off) - is_overconfident(on) for off, on in pairs)
-    return [switch, *cells.values(), f"{added:+d}"]
+        off, on = (
+            [store[each, group, name] for each in switches for name in GROUPS[group]]
+            for switches in ([switch], WHOLE)
+        )
+        without, with_it = (report.geomean([r["error"] for r in runs]) for runs in (off, on))
+        cells[group] = f"{without / with_it:.2f}"
+        added += sum(map(is_overconfident, off)) - sum(map(is_overconfident, on)) / len(WHOLE)
+    return [switch, *cells.values(), f"{added:+g}"]
 
 
 def main():
     store = Store(RESULTS / "ablation.jsonl")
-    for switch in (WHOLE, RESEEDED, *SWITCHES):
+    for switch in (*WHOLE, *SWITCHES):
         for case in ((switch, g, name) for g in groups_for(switch) for name in GROUPS[g]):
             if case not in store:
                 store[case] = run(*case)
-        print(*row(store, switch), flush=True)
-    rows = [row(store, switch) for switch in (RESEEDED, *SWITCHES)]
+        print(f"Fitted without {switch}.", flush=True)
+    rows = [row(store, switch) for switch in (*WHOLE, *SWITCHES)]
     report.table("ablation", ["switched off", *GROUPS, "overconfident fits"], rows)
 
 

@@ -157,10 +157,8 @@ def require_batch(name: str, n: int, d: int) -> None:
 
 def plan_for(sampler: Any, run: Run) -> Plan:
     seed = int(run.stream().integers(2**31))
-    learner, strategy = (
-        Learner(sampler.estimator, run.distribution, seed, sampler.relative_error),
-        None,
-    )
+    learner = Learner(sampler.estimator, run.distribution, seed, sampler.relative_error)
+    strategy = None
     learner.require(gradients=sampler.jac, fidelities=len(costs_of(sampler)) > 1)
     if run.distribution is not None:
         check_chain(sampler.chain, run.distribution)

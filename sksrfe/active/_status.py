@@ -70,11 +70,9 @@ def _error_text(estimate: float | None) -> str:
 def status_of(path: str | os.PathLike[str]) -> str:
     """How a run stands, with no refit."""
     journal = Journal(path)
-    ledger, running, budget = (
-        _ledger_of(journal),
-        is_running(journal.path),
-        journal.settings.get("budget"),
-    )
+    ledger = _ledger_of(journal)
+    running = is_running(journal.path)
+    budget = journal.settings.get("budget")
     failed, pending = ledger.every("failed"), ledger.every("pending")
     in_flight = sum(bool(e.started_at) for e in pending) if running is not False else 0
     estimate = ledger.history[-1].error_estimate if ledger.history else None

@@ -91,10 +91,8 @@ class ExpansionSurrogate(Stored, tag="expansion-surrogate"):
         cls, fit: SparseFit, transforms: Transforms, bounds: Array, seen: Data
     ) -> "ExpansionSurrogate":
         """`seen` holds the transformed rows of the fit."""
-        envelope, loadings = (
-            Envelope.of(seen.Z, seen.Y),
-            error_loadings(fit.predict(seen.Z) - seen.Y),
-        )
+        envelope = Envelope.of(seen.Z, seen.Y)
+        loadings = error_loadings(fit.predict(seen.Z) - seen.Y)
         return cls(transforms, fit, fit.residual_variance, envelope, bounds, loadings)
 
     @property
@@ -112,10 +110,8 @@ class ExpansionSurrogate(Stored, tag="expansion-surrogate"):
     def gradient(self, X: Array) -> Array:
         Z = self.transforms.inputs(X)
         free = self.fit.predict(Z)
-        T, slopes = (
-            self.envelope.clip(Z, free),
-            self.envelope.gradient(Z, free, self.fit.gradient(Z)),
-        )
+        T = self.envelope.clip(Z, free)
+        slopes = self.envelope.gradient(Z, free, self.fit.gradient(Z))
         inside = (self.bounds[0] < self._link(T)) & (self._link(T) < self.bounds[1])
         slopes *= (self.transforms.output.slope(T) * inside)[:, :, None]
         return self.transforms.inputs.pull_back(X, slopes)

@@ -57,10 +57,8 @@ class MultiFidelity(Stored, tag="multi-fidelity"):
         return self._given(X, self.coarse.predict(X) / self.units)
 
     def gradient(self, X: Array) -> Array:
-        C, coarse = (
-            self.coarse.predict(X) / self.units,
-            self.coarse.gradient(X) / self.units[:, None],
-        )
+        C = self.coarse.predict(X) / self.units
+        coarse = self.coarse.gradient(X) / self.units[:, None]
         if self.floor is not None:
             coarse /= np.where(C / self.floor > 1, C, np.inf)[:, :, None]
         own, d = self.correction.gradient(self._inputs(X, C)), X.shape[1]
@@ -83,10 +81,8 @@ class MultiFidelity(Stored, tag="multi-fidelity"):
         return rescaled(*own, np.mean(variance + noise, axis=1))
 
     def sampler(self, n_draws: int, noise: bool, rng: np.random.Generator) -> Sampler:
-        coarse, own = (
-            self.coarse.sampler(n_draws, False, rng),
-            self.correction.sampler(n_draws, noise, rng),
-        )
+        coarse = self.coarse.sampler(n_draws, False, rng)
+        own = self.correction.sampler(n_draws, noise, rng)
 
         def sample(X: Array, gains: Array | float) -> Array:
             """The coarse model's error enters to first order."""

@@ -16,6 +16,10 @@ from sksrfe.solvers._polynomials import MOST_TERMS, Polynomials, observer, spars
 
 # Each term must earn this times the log of the number of candidates, as a Fourier feature must.
 _PRICE = 1.5
+# A row with a leverage above this is fitted by a term of its own, to round-off.
+_FULL_LEVERAGE = 1 - 1e-9
+# Such rows may have this mean squared weight in a prediction. One far in a tail has much less.
+_MOST_INFLUENCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -84,21 +88,38 @@ def _in_general_position(Z: Array) -> bool:
     return bool(np.linalg.cond(PolynomialFeatures(2).fit_transform(Z)) < 1e6)
 
 
+def _rests_on_untested_rows(fit: PolynomialFit, seen: Data, typical: Array) -> bool:
+    """Whether typical predictions depend on rows of leverage one, as in a category with few rows.
+
+    The fit reproduces such a row whatever its value is, so being exact there proves nothing.
+    """
+    Z, _, weights, along = seen.functionals
+    rows = observer(fit.family, Z, along, fit.degrees.max())(fit.degrees, fit.inputs)
+    features = (rows * np.sqrt(weights)).T @ fit.whitening
+    untested = np.sum(features**2, axis=1) > _FULL_LEVERAGE
+    influence = fit.features(typical) @ (features * np.sqrt(weights)[:, None])[untested].T
+    return bool(np.mean(np.sum(influence**2, axis=1)) > _MOST_INFLUENCE)
+
+
 def polynomial_candidates(task: Task) -> list[Candidate]:
     """Test each choice of transforms on one fold, and the best on two more if it has a chance."""
     selection = task.selection
     options = dict.fromkeys(filter(None, [selection.plain, selection.best, selection.logarithmic]))
     tests = {transforms: _test(task, transforms, task.folds[0]) for transforms in options}
-    transforms, held_out = min(tests.items(), key=lambda item: task.error(item[1]))
-    if task.error(held_out) < PROMISING * task.lowest_error:
-        held_out = sum((_test(task, transforms, fold) for fold in task.folds[1:3]), held_out)
-    seemed_exact = held_out.variances.min() < EXACT
-    if task.error(held_out) > HOPELESS * task.lowest_error and not seemed_exact:
-        return []
-    fit = _fit(task, transforms, seen := task.rows(transforms))
-    # An exact fit to twice as many points as it has terms has been tested by the spare ones. On a
-    # small grid a fold can fail where the whole does not, as its rows fit two polynomials.
-    if seemed_exact and fit.residual_variance.max() < EXACT and 2 * len(fit.coef) <= seen.n_points:
-        held_out = task.test(fit, transforms, seen, np.arange(len(task.data)))
-    is_identified = task.error(held_out) < EXACT and _in_general_position(seen.Z)
-    return [replace(task.candidate(fit, transforms, held_out), is_identified=is_identified)]
+    for transforms, held_out in sorted(tests.items(), key=lambda item: task.error(item[1])):
+        if task.error(held_out) < PROMISING * task.lowest_error:
+            held_out = sum((_test(task, transforms, fold) for fold in task.folds[1:3]), held_out)
+        seemed_exact = held_out.variances.min() < EXACT
+        if task.error(held_out) > HOPELESS * task.lowest_error and not seemed_exact:
+            break
+        fit = _fit(task, transforms, seen := task.rows(transforms))
+        if _rests_on_untested_rows(fit, seen, transforms.inputs(selection.features.typical)):
+            continue
+        # An exact fit to twice as many points as it has terms has been tested by the spare ones.
+        # On a small grid a fold can fail where the whole does not, as its rows fit two polynomials.
+        is_exact = seemed_exact and fit.residual_variance.max() < EXACT
+        if is_exact and 2 * len(fit.coef) <= seen.n_points:
+            held_out = task.test(fit, transforms, seen, np.arange(len(task.data)))
+        is_identified = task.error(held_out) < EXACT and _in_general_position(seen.Z)
+        return [replace(task.candidate(fit, transforms, held_out), is_identified=is_identified)]
+    return []

@@ -75,10 +75,8 @@ class _SubsetSimulation:
             self.move(Z, heights, heights.min(), _N_MOVES)
 
     def particles(self, n: int, least: float) -> Array:
-        (Z, level), wide = (
-            self.climb(n, least),
-            _WIDE * self.rng.standard_normal((2 * n, self.inputs.n_latent)),
-        )
+        (Z, level) = self.climb(n, least)
+        wide = _WIDE * self.rng.standard_normal((2 * n, self.inputs.n_latent))
         inside = np.flatnonzero((heights := self.heights(wide)) > level)
         inside = inside[np.argsort(np.sum(wide[inside] ** 2, axis=1))[: n // 8]]
         Z = np.vstack([np.resize(Z, (n // 2, Z.shape[1])), wide[inside]])

@@ -42,10 +42,8 @@ def _(term: LearnedFeatures, at: _Inputs) -> Tensor:
     hidden = (at.warped @ (r * h["inner_weights"]) + h["inner_bias"]).tanh()
     argument = at.warped @ (r * h["linear_weights"]) + hidden @ h["outer_weights"]
     argument += (at.Z * at.Z - 1) @ (term.curvature * r * h["square_weights"])
-    sharpened, is_step = (
-        (argument + h["feature_bias"]) * sharpness,
-        np.arange(len(sharpness)) < term.n_steps,
-    )
+    sharpened = (argument + h["feature_bias"]) * sharpness
+    is_step = np.arange(len(sharpness)) < term.n_steps
     corners = (1 + sharpened * sharpened).sqrt() / sharpness
     return (sharpened.tanh() * is_step + corners * ~is_step) * np.exp(h["log_height"])
 

@@ -42,12 +42,10 @@ class DesignProblem:
         success: Callable[[Array], Array] | None,
         rng: np.random.Generator,
     ) -> None:
-        self.criteria, self.predictor, self.inputs, self.success = (
-            criteria,
-            predictor,
-            inputs,
-            success,
-        )
+        self.criteria = criteria
+        self.predictor = predictor
+        self.inputs = inputs
+        self.success = success
         self.space, self.design_columns = SearchSpace(inputs), design_inputs(goal, inputs)
         self.free = self.space.coordinates_of(self.design_columns)
         self.risk = None if goal.reliability is None else 1 - goal.reliability

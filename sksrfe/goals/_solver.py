@@ -91,10 +91,8 @@ class Solver:
             return -_merit(scalarize, *problem.evaluate(V, typical, wide, self.error_bars))
 
         spread = problem.space.sample(effort.n_candidates, rng)[:, problem.free]
-        box, starts = (
-            np.outer([0, 1], np.ones(len(problem.free))),
-            starts if len(starts) else spread,
-        )
+        box = np.outer([0, 1], np.ones(len(problem.free)))
+        starts = starts if len(starts) else spread
         V = maximize(score, box, spread, starts, rng, effort.n_generations, climb=False)[0]
         chosen: list[Array] = []
         while len(V) and len(chosen) < effort.n_starts:

@@ -88,9 +88,8 @@ class JointPrior:
         family, self.location, self.scale, self.start, self.start_spread = (
             self.flat({name: table[name][field] for name in shapes}) for field in range(5)
         )
-        self._normal, self._laplace, self._student, self._cauchy = (
-            np.flatnonzero(family == name)
-            for name in ("normal", "laplace", "student", "log half-Cauchy")
+        self._laplace, self._student, self._cauchy = (
+            np.flatnonzero(family == name) for name in ("laplace", "student", "log half-Cauchy")
         )
 
     def flat(self, named: Mapping[str, ArrayLike]) -> Array:

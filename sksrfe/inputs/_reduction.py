@@ -99,10 +99,8 @@ def reduction_for(
         return None
     typical = inputs.sample(_MOST_ROWS, np.random.default_rng(0)) if inputs else X
     typical = typical[:: -(-len(typical) // _MOST_ROWS)]
-    center, scale = (
-        typical.mean(axis=0),
-        np.where(np.ptp(typical, axis=0) > 0, typical.std(axis=0), 1),
-    )
+    center = typical.mean(axis=0)
+    scale = np.where(np.ptp(typical, axis=0) > 0, typical.std(axis=0), 1)
     Z, held = (typical - center) / scale, np.arange(len(typical)) % 4 == 1
     if held.sum() < 2 or not Z[~held].any():
         return None

@@ -134,10 +134,8 @@ def solve_pde(
     """
     check_integer("max_points", max_points, 8)
     check_option("strategy", strategy, ("christoffel", "random"))
-    problem, rng = (
-        Problem(operator, source, domain, boundary),
-        np.random.default_rng(entropy_of(random_state)),
-    )
+    problem = Problem(operator, source, domain, boundary)
+    rng = np.random.default_rng(entropy_of(random_state))
     inputs, n_rows = problem.inputs, max_points + len(problem.boundary[0])
     require_memory(
         100 * n_rows**2, f"max_points={max_points:,} with this boundary", "Use fewer points."
@@ -158,10 +156,8 @@ def solve_pde(
             points, weights = pool[chosen], mass[chosen] / -np.expm1(-max_points * chances[chosen])
             search = replace(search, system=problem.system(points, weights))
             bandwidths = search.bandwidths(bandwidths)
-        fit, fresh = (
-            search.thinned(bandwidths),
-            _reaching(inputs, _CHECKS_PER_POINT * max_points, rng),
-        )
+        fit = search.thinned(bandwidths)
+        fresh = _reaching(inputs, _CHECKS_PER_POINT * max_points, rng)
         final = problem.system(*fresh, checking=True)
         residual = misfit(fit.atoms, fit.coef, final)
         loose = _amplification(problem.orders, final, len(fresh[0]), rng)

@@ -105,10 +105,8 @@ class Search:
         """The shortest sum on a pursuit's path that is about as good as the dense fit."""
         (rows, targets, weights), dense = self.system, self.dense(bandwidths, self.size)
         atoms = self.dictionary(bandwidths, _OVERSIZE * self.size)
-        dictionary, rng = (
-            Dictionary(atoms, rows, weights, False, _MEMORY),
-            np.random.default_rng(self.seed),
-        )
+        dictionary = Dictionary(atoms, rows, weights, False, _MEMORY)
+        rng = np.random.default_rng(self.seed)
         span = greedy_pursuit(
             dictionary, dictionary.targets(targets), self.size, rng, recursive=True, alpha=PENALTY
         )

@@ -173,10 +173,8 @@ class Data(Stored):
         if not dropped.any():
             return self
         kept, place = self[~dropped], np.where(dropped, -1, np.cumsum(~dropped) - 1)
-        new, order = (
-            self.remade(kept.X, kept.y, kept.weights, place, distribution),
-            np.arange(len(kept)),
-        )
+        new = self.remade(kept.X, kept.y, kept.weights, place, distribution)
+        order = np.arange(len(kept))
         return new.with_gradients(kept.g, order).with_std(kept.std, order)
 
     def outputs(self, columns: Array) -> "Data":

@@ -31,11 +31,9 @@ class ChristoffelStrategy:
         return Measure(space, self.options.distribution, random_state=self.options.seed)
 
     def propose(self, model: Any, known: Known, n: int, streams: Streams) -> Proposal:
-        options, chain, candidates = (
-            self.options,
-            self.options.chain,
-            CandidateFilter(known, self.options),
-        )
+        options = self.options
+        chain = self.options.chain
+        candidates = CandidateFilter(known, self.options)
         if model is None:
             return Proposal(candidates.fresh(options.distribution.sample, n, streams(0)))
         measure = self.measure(model)

@@ -63,10 +63,8 @@ def propose_levels(
             )
             own_streams = partial(_stream, streams, top - level)
             proposal = strategy.propose(model if len(own.done) else None, own, n, own_streams)
-            above, measure = (
-                np.vstack([above, proposal.points]),
-                proposal.measure if level == top else measure,
-            )
+            above = np.vstack([above, proposal.points])
+            measure = proposal.measure if level == top else measure
         points.append(above)
         levels += [None if level == top else level] * len(above)
         left, most = left - len(above) * cost, most - len(above) * cost

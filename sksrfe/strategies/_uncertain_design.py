@@ -64,8 +64,6 @@ class UncertainDesignStrategy(GoalStrategy):
             distances = np.abs(criteria.excess(mean)) / std[:, m:]
             shares = misclassified_mass(solution.tails.weights, distances)
             errors = shares / (shares.sum() + 1e-300) * (std / problem.scales)[:, m:]
-            X, mass = (
-                np.vstack([X, near_limits]),
-                np.vstack([mass, np.pad(errors, ((0, 0), (m, 0)))]),
-            )
+            X = np.vstack([X, near_limits])
+            mass = np.vstack([mass, np.pad(errors, ((0, 0), (m, 0)))])
         return most_informative(situation, X, mass, n)

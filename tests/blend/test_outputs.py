@@ -47,6 +47,7 @@ def test_precise_results_count_for_more(rng, how):
     assert rmse(model.predict(T), np.sin(3 * T[:, 0])) < 0.02  # With equal weights it is 0.1.
 
 
+@pytest.mark.slow
 def test_the_probability_of_one_run_follows_skewed_noise(rng):
     X = np.repeat(rng.uniform(-1, 1, (40, 1)), 25, axis=0)
     model = fitted(X, X[:, 0] / 10 + rng.exponential(size=len(X)))
@@ -117,6 +118,7 @@ def test_an_output_that_resembles_no_other_gets_a_group_of_its_own(rng):
     assert sorted(group.tolist() for group in groups) == [[0], list(range(1, 31))]
 
 
+@pytest.mark.slow
 def test_left_out_fits_keep_a_number_apart_from_a_curve(rng, monkeypatch):
     seen = []
 

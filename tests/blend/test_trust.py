@@ -4,6 +4,7 @@ import itertools
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -207,3 +208,20 @@ def test_left_out_rows_are_really_unseen(rng, sampler):
     assert np.all(np.median(ratios, axis=0) > 0.9)
     smooth = sampler().fit()
     assert np.median(np.abs(smooth.left_out_.prediction - smooth.y_)) < 0.15 * smooth.y_.std()
+
+
+TWO_RUNS = pytest.mark.xfail(
+    reason="Two runs cannot show the Gaussian process that a category's curve has another shape."
+)
+
+
+@pytest.mark.parametrize("n_rare", [pytest.param(2, marks=TWO_RUNS), 3])
+def test_a_polynomial_is_not_trusted_in_a_category_that_it_only_interpolates(rng, n_rare):
+    def table(x, is_rare):
+        return pd.DataFrame({"x": x, "kind": np.where(is_rare, "rare", "usual")})
+
+    x, is_rare = np.r_[1.05, 1.95, 1.2, rng.uniform(1, 2, 37)], np.arange(40) < n_rare
+    model = fitted(table(x, is_rare), np.where(is_rare, np.exp(2 * x) / 8, x**3))
+    t = np.linspace(1.4, 1.8, 5)
+    mean, std = model.predict(table(t, np.full(5, True)), return_std=True)
+    assert np.all(np.abs(mean - np.exp(2 * t) / 8) < 10 * std)

@@ -177,10 +177,8 @@ def test_relu_gram_is_the_arc_cosine_kernel():
 def test_region_matches_the_truncated_law():
     region = Region([stats.norm()], lambda X: X[:, 0] > 0.5)
     measure = ChristoffelMeasure(waves(4, 1), region, random_state=SEED)
-    exact, X = (
-        ChristoffelMeasure(waves(4, 1), stats.truncnorm(0.5, np.inf)),
-        measure.sample(200, None, SEED),
-    )
+    exact = ChristoffelMeasure(waves(4, 1), stats.truncnorm(0.5, np.inf))
+    X = measure.sample(200, None, SEED)
     assert X.min() > 0.5
     assert_allclose(measure.christoffel(X), exact.christoffel(X), rtol=0.1)
 

@@ -102,10 +102,8 @@ def test_five_inputs_among_two_hundred(rng):
 
 def test_copies_and_constants_cost_nothing(data):
     X, y, X_test = data[0][:30], data[1][:30], data[2]
-    together, alone = (
-        regressor(cv=2).fit(X, np.c_[y, 3 - 2 * y, 0 * y + 7]),
-        regressor(cv=2).fit(X, y),
-    )
+    together = regressor(cv=2).fit(X, np.c_[y, 3 - 2 * y, 0 * y + 7])
+    alone = regressor(cv=2).fit(X, y)
     mean, std = together.predict(X_test, return_std=True)
     assert_allclose(together.predict(X_test)[:, 0], alone.predict(X_test), atol=1e-12)
     assert_allclose(mean[:, 1:], np.c_[3 - 2 * mean[:, 0], np.full(300, 7)], atol=1e-12)

@@ -22,19 +22,24 @@ from sksrfe.gp import _chains
 from seeds import SEED
 
 
-@parametrize_with_checks(
-    [
-        SparseRandomFeatureRegressor(),
-        SparseRandomFeatureRegressorCV(cv=2),
-        BlendedRegressor(cv=2),
-        ActiveSampler(SparseRandomFeatureRegressor(500)),
-    ]
-)
-def test_estimator_checks(estimator, check, monkeypatch):
+@pytest.fixture
+def short_chains(monkeypatch):
     # The checks are of the interface, and make hundreds of fits.
     monkeypatch.setattr(_chains, "_MOST_ADAM_STEPS", 3)
     monkeypatch.setattr(_chains, "_FEWEST_STEPS", 3)
     monkeypatch.setattr(_chains, "_N_LANGEVIN_STEPS", 6)
+
+
+@parametrize_with_checks(
+    [SparseRandomFeatureRegressor(), ActiveSampler(SparseRandomFeatureRegressor(500))]
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.slow
+@parametrize_with_checks([SparseRandomFeatureRegressorCV(cv=2), BlendedRegressor(cv=2)])
+def test_estimator_checks_of_the_blends(estimator, check, short_chains):
     check(estimator)
 
 

@@ -57,10 +57,8 @@ def test_replicates_have_the_likelihood_and_the_posterior_of_separate_rows(rng):
         h = target.prior.named(somewhere(target, rng))
         posterior, y = target.likelihood.posterior(h), seen.Y[:, 0] - seen.Y.mean()
         noise = posterior.noise(KERNEL.points(seen.Z))[:, 0] / posterior.amplitude / seen.weights
-        K, cross = (
-            dense_covariance(h, seen.Z, seen.Z) + np.diag(noise),
-            dense_covariance(h, T, seen.Z),
-        )
+        K = dense_covariance(h, seen.Z, seen.Z) + np.diag(noise)
+        cross = dense_covariance(h, T, seen.Z)
         amplitude = y @ np.linalg.solve(K, y) / len(y)
         values.append(
             target.likelihood.value(h) + stats.multivariate_normal(cov=amplitude * K).logpdf(y)
@@ -120,10 +118,8 @@ def test_censored_rows_give_the_mean_of_a_truncated_normal_distribution(rng):
 @pytest.mark.parametrize("kind", ["plain", "gradients"])
 def test_paths_have_the_posterior_s_covariance(kind, rng):
     target = Target(Likelihood(KERNEL, observations(kind, rng), noise_varies=False))
-    posterior, T = (
-        target.likelihood.posterior(target.prior.named(target.start(rng, {}))),
-        rng.normal(size=(4, 3)),
-    )
+    posterior = target.likelihood.posterior(target.prior.named(target.start(rng, {})))
+    T = rng.normal(size=(4, 3))
     paths = np.hstack([posterior.paths(rng)(T) for _ in range(30)])
     covariance = posterior.covariance(KERNEL.points(T))
     scale = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))

@@ -33,10 +33,8 @@ def moments_by_quadrature(Z, y):
     """Of the posterior, from the kernel's formula and the normal priors, on a grid."""
     prior = JointPrior(dict.fromkeys(FREE, (1,)), priors(1))
     nodes = np.array(list(itertools.product(np.linspace(-4, 3, 50), np.linspace(-14, 3, 60))))
-    log_density, y = (
-        -np.sum(((nodes - prior.location) / prior.scale) ** 2, axis=1) / 2,
-        y - y.mean(),
-    )
+    log_density = -np.sum(((nodes - prior.location) / prior.scale) ** 2, axis=1) / 2
+    y = y - y.mean()
     for i, (scale, noise) in enumerate(np.exp(nodes)):
         K = (1 + (scale * (Z - Z.T)) ** 2 / 4) ** -2 + 1 + noise * np.eye(len(y))
         # The amplitude is profiled out.

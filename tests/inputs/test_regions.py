@@ -38,6 +38,7 @@ def test_a_design_is_inside_distinct_and_stratified(ordered):
     assert np.sqrt(np.mean(errors**2)) < 0.85  # Independent draws give one.
 
 
+@pytest.mark.slow
 def test_statistics_match_those_of_order_statistics(ordered):
     model, second = Expansion([[0, 1, 0, 0, 0]], [-1j]), stats.beta(2, 4)  # sin(x[1])
     assert moments(model, ordered).mean == pytest.approx(second.expect(np.sin), abs=0.005)

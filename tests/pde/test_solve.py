@@ -9,12 +9,10 @@ from sksrfe import Region, solve_pde
 from seeds import SEED
 
 SQUARE, LAPLACE, t = [(0, 1)] * 2, {(2, 0): -1, (0, 2): -1}, np.linspace(0, 1, 25)
-BOTTOM, TOP, LEFT, RIGHT = (
-    np.c_[t, 0 * t],
-    np.c_[t, 0 * t + 1],
-    np.c_[0 * t, t],
-    np.c_[0 * t + 1, t],
-)
+BOTTOM = np.c_[t, 0 * t]
+TOP = np.c_[t, 0 * t + 1]
+LEFT = np.c_[0 * t, t]
+RIGHT = np.c_[0 * t + 1, t]
 T = np.random.default_rng(0).random((100, 2))
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -56,11 +56,9 @@ def test_omp_goes_on_when_atoms_are_coherent(rng, screening):
 def test_the_dictionary_is_the_centred_and_normalised_matrix(
     rng, features, memory, precise, tolerance
 ):
-    Z, weights, vectors = (
-        rng.normal(size=(150, 2)),
-        rng.uniform(1, 2, 150),
-        rng.normal(size=(2, 150)),
-    )
+    Z = rng.normal(size=(150, 2))
+    weights = rng.uniform(1, 2, 150)
+    vectors = rng.normal(size=(2, 150))
     frequencies = rng.normal(size=(30, 2)) * np.logspace(-2.5, 0.5, 30)[:, None]
     matrix = np.exp(1j * frequencies @ Z.T)
     if features == "trig":
