@@ -82,7 +82,7 @@ def main():
             geomean([results[method, name, seed][key] for seed in seeds])
             for method, key in (("ours", "error"), ("ours", "estimate"), ("clipped_gp", "error"))
         )
-        y = load(name)[-1]
+        y, estimate = load(name)[-1], max(estimate, suite.FLOOR)
         at_bound = f"{np.mean((y == y.min()) | (y == y.max())):.0%}"
         errors = report.error(mine), report.error(theirs)
         rows.append([name, at_bound, *errors, times(theirs / mine), times(estimate / mine)])
