@@ -17,7 +17,7 @@ METHODS = {
     "plain": "plain GP",
     "smt": "SMT",
 }
-# The plain GP is among the expert's choices, but for the logarithms of some inputs.
+# The peers that also run on the small budget. The plain GP is left out, as the expert's extends it.
 BEST_PEERS = ("active", "expert", "smt")
 SMALL_BUDGET = 30
 

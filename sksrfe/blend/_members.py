@@ -34,7 +34,7 @@ _UNBEATABLE = 1e6
 _LEAST_TRAINING_ROWS = 12
 # The log of a held-out squared error is uncertain by about this over the root of its rows.
 _LUCK = 4
-# A member's weight falls as this power of its squared error. One would suit independent errors.
+# A member's weight falls as this power of its squared error. It exceeds 1 since errors correlate.
 _MEMBER_POWER = 1.5
 # The typical points at which the members are compared.
 _N_COMPARED = 300

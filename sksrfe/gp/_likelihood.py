@@ -24,7 +24,7 @@ _N_SWEEPS = 12
 class _Solution(NamedTuple):
     gram: Gram
     noise: Array  # Of a run of weight one at each point, and then of each derivative.
-    factor: Array  # Cholesky's.
+    factor: Array  # The lower Cholesky factor.
     whitening: Array  # Its inverse.
     targets: Array
     dual: Array

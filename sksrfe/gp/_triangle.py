@@ -5,7 +5,7 @@ from scipy.linalg import blas, lapack
 
 from sksrfe._typing import Array
 
-# Up to this size LAPACK inverts a triangle faster than two halves and two products do.
+# Up to this size LAPACK inverts a triangle faster than the recursion below does.
 _SMALL_TRIANGLE = 40
 
 

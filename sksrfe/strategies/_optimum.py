@@ -24,7 +24,7 @@ _MOST_CHOSEN = 100
 # at most this share of its results' deviation.
 _LARGEST_STD = 0.5
 # A front needs many runs on it, so with several objectives the std is scaled down to explore less.
-_FRONT_STD = 0.3
+_FRONT_STD_FACTOR = 0.3
 # The search is densest around this many of the best runs, and around the front.
 _N_STARTS = 3
 # Of every so many turns, one global and one local turn never pass to another basin.
@@ -86,7 +86,7 @@ class GlobalSearch:
             largest = _LARGEST_STD * self._scales[objectives]
             std[:, objectives] = 1 / (1 / std[:, objectives] + 1 / largest)
             if criteria.n_objectives > 1:
-                std[:, objectives] *= _FRONT_STD
+                std[:, objectives] *= _FRONT_STD_FACTOR
             if len(pending):
                 Z = self._features(X)
                 ratio = after.moments(Z)[1] / (before.moments(Z)[1] + 1e-300)
@@ -98,7 +98,7 @@ class GlobalSearch:
         return improvement_score(self.situation, criteria, moments, values, self._noise)
 
     @cached_property
-    def _along_the_limits(self) -> list[Array]:
+    def _slsqp_candidates(self) -> list[Array]:
         """The steps of SLSQP on the model, from the best run and one error bar inside the limits.
 
         Where several limits are active, the better designs lie in a wedge that random points miss.
@@ -131,7 +131,7 @@ class GlobalSearch:
         if self.space is None:
             return self._best_candidate(score, pending)
         box = np.outer([0, 1], np.ones(self.space.n_coordinates))
-        starts, hints = self.runs.X[self._leaders], self._along_the_limits
+        starts, hints = self.runs.X[self._leaders], self._slsqp_candidates
         point, value = best_in_box(self.situation, self.space, score, box, starts, pending, hints)
         if self._noise is not None:
             # A replicate teaches as much as a new point nearby, and also measures the noise.
