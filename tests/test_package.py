@@ -18,9 +18,9 @@ def test_readme_examples(capsys):
     for block in re.findall(r"code-block:: python\n\n((?: {4}.*\n|\n)+)", text):
         exec(textwrap.dedent(block), names)
     errors = np.array(re.findall(r"relative error (\S+)", capsys.readouterr().out), float)
-    assert len(errors) == 4 and errors[-1] < min(errors[0] / 20, 3e-3)
+    assert len(errors) == 6 and errors[-1] < min(errors[0] / 100, 1e-3)
     truth = names["simulate"](names["X_test"])
-    assert np.std(names["default"].predict(names["X_test"]) - truth) < 0.05 * truth.std()
+    assert np.std(names["default"].predict(names["X_test"]) - truth) < 0.01 * truth.std()
 
 
 # From the top down. A folder imports only from itself and from later ones.

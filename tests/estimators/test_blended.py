@@ -106,6 +106,7 @@ def test_copies_and_constants_cost_nothing(data):
     alone = regressor(cv=2).fit(X, y)
     mean, std = together.predict(X_test, return_std=True)
     assert_allclose(together.predict(X_test)[:, 0], alone.predict(X_test), atol=1e-12)
+    assert_allclose(mean[:, 0], alone.predict(X_test, return_std=True)[0], atol=1e-12)
     assert_allclose(mean[:, 1:], np.c_[3 - 2 * mean[:, 0], np.full(300, 7)], atol=1e-12)
     assert_allclose(std[:, 1:], std[:, :1] * [2, 0])
     assert_allclose(together.gradient(X_test)[:, 1], -2 * alone.gradient(X_test), atol=1e-9)

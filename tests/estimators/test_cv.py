@@ -58,7 +58,7 @@ def small_problem(seed, n, d, noise):
 def test_any_small_data_give_a_finite_model(seed, n, d, noise):
     model, X, _ = small_problem(seed, n, d, noise)
     assert np.isfinite(model.predict(X, return_std=True)).all()
-    assert np.isfinite(model.error_estimate_)
+    assert 0 < model.error_estimate_ < np.inf
 
 
 @pytest.mark.slow
